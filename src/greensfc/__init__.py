@@ -1,0 +1,64 @@
+"""Energy-aware service function chaining: `load` a problem, `solve` it, `check` and `save` the plan."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .files.documents import load, load_plan, save
+    from .model.check import Violation, check
+    from .model.errors import InputError
+    from .model.plan import Plan, Rejection, Route, ServerPlan, Settings, Stop, Summary
+    from .model.problem import Flow, Function, Link, Node, Policy, Problem, Server
+    from .solvers.job import Progress
+    from .solvers.solve import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Flow",
+    "Function",
+    "InputError",
+    "Link",
+    "Node",
+    "Plan",
+    "Policy",
+    "Problem",
+    "Progress",
+    "Rejection",
+    "Route",
+    "Server",
+    "ServerPlan",
+    "Settings",
+    "Stop",
+    "Summary",
+    "Violation",
+    "check",
+    "load",
+    "load_plan",
+    "save",
+    "solve",
+]
+
+# Imported on first use, so that `greensfc --help` does not wait for Pydantic, Numba or HiGHS.
+_HOMES = {
+    ".files.documents": ("load", "load_plan", "save"),
+    ".model.check": ("Violation", "check"),
+    ".model.errors": ("InputError",),
+    ".model.plan": ("Plan", "Rejection", "Route", "ServerPlan", "Settings", "Stop", "Summary"),
+    ".model.problem": ("Flow", "Function", "Link", "Node", "Policy", "Problem", "Server"),
+    ".solvers.job": ("Progress",),
+    ".solvers.solve": ("solve",),
+}
+
+if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any misspelt name.
+
+    def __getattr__(name: str) -> object:
+        for home, names in _HOMES.items():
+            if name in names:
+                globals()[name] = value = getattr(import_module(home, __name__), name)
+                return value
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -2,71 +2,92 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import ConfigDict, Field
 
-from .problem import ServerState
+from .fields import Integer, Number, Record, ServerState, Version
 
 Horizon = Literal["long", "short"]
 Routing = Literal["walk", "simple"]
 
 
-class PlanItem(BaseModel):
+class PlanItem(Record):
     # Other tools may add fields of their own to a plan.
-    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="ignore", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 class Settings(PlanItem):
-    algorithm: str
-    horizon: Horizon
-    routing: Routing
-    seed: int | None = None
-    alpha: float | None = None
-    time_limit_s: float | None = None
+    """What the plan was made with."""
+
+    algorithm: str = Field(description="The algorithm's name.")
+    horizon: Horizon = Field(description="long may switch servers and change placements; short may not.")
+    routing: Routing = Field(description="walk may revisit nodes; simple may not.")
+    seed: Integer | None = Field(default=None, description="Seed of the random choices.")
+    alpha: Number | None = Field(default=None, description="Weight of reconfiguration against power, from 0 to 1.")
+    time_limit_s: Number | None = Field(default=None, description="The time limit, in s.")
 
 
 class Summary(PlanItem):
-    admitted: int
-    rejected: int
-    power_w: float
-    hops: int
-    status: Literal["optimal", "feasible"] = "feasible"
-    power_bound_w: float | None = None
-    solve_s: float | None = None
-    # Flows that the exact router placed after the published greedy rule failed (nsf, ensf).
-    repairs: int | None = None
-    # The weighted sum of power and reconfiguration, and its proven bound (alpha > 0).
-    objective: float | None = None
-    objective_bound: float | None = None
-    # True when Ctrl-C or the caller ended the solve early.
-    interrupted: bool | None = None
+    """The plan's totals, and what is proven about them."""
+
+    admitted: Integer = Field(description="Number of flows with a route.")
+    rejected: Integer = Field(description="Number of flows without one.")
+    power_w: Number = Field(description="Draw of all servers, in W.")
+    hops: Integer = Field(description="Arc crossings of all routes.")
+    status: Literal["optimal", "feasible"] = Field(
+        default="feasible", description="optimal only if admission and power (or the weighted sum) are proven."
+    )
+    power_bound_w: Number | None = Field(
+        default=None, description="Proven least draw of any plan that admits as much priority, in W."
+    )
+    solve_s: Number | None = Field(default=None, description="Wall time of the solve alone, in s.")
+    repairs: Integer | None = Field(
+        default=None, description="Flows that the exact router placed after the greedy rule failed (nsf, ensf)."
+    )
+    objective: Number | None = Field(
+        default=None, description="Weighted sum of power and reconfiguration, when alpha is above 0."
+    )
+    objective_bound: Number | None = Field(default=None, description="Proven lower bound on objective.")
+    interrupted: bool | None = Field(default=None, description="True if Ctrl-C or the caller ended the solve early.")
 
 
 class ServerPlan(PlanItem):
-    server: str
-    state: ServerState
-    functions: tuple[str, ...]
+    """What one server does."""
+
+    server: str = Field(description="The server's id.")
+    state: ServerState = Field(description="Its state under the plan.")
+    functions: tuple[str, ...] = Field(description="The ids of the functions placed on it.")
 
 
 class Stop(PlanItem):
-    function: str
-    server: str
-    at: int
+    """One entry of a chain, served by one server."""
+
+    function: str = Field(description="The function's id.")
+    server: str = Field(description="The server's id.")
+    at: Integer = Field(description="Index into the path, from 0, of the server's node.")
 
 
 class Route(PlanItem):
-    flow: str
-    path: tuple[str, ...]
-    stops: tuple[Stop, ...]
-    assumed_mbps: float | None = None
+    """The way of one admitted flow."""
+
+    flow: str = Field(description="The flow's id.")
+    path: tuple[str, ...] = Field(description="Node ids from its source to its target.")
+    stops: tuple[Stop, ...] = Field(description="Its stops, in the order they are made.")
+    assumed_mbps: Number | None = Field(
+        default=None, description="The rate booked for a flow that has none, in Mbit/s."
+    )
 
 
 class Rejection(PlanItem):
-    flow: str
-    reason: str
+    """A flow that is not carried."""
+
+    flow: str = Field(description="The flow's id.")
+    reason: str = Field(description="What blocks it.")
 
 
 class Plan(PlanItem):
-    version: Literal[1] = 1
+    """What each server does, and a route or a rejection for each flow."""
+
+    version: Version = Field(default=1, description="Version of the file format.")
     settings: Settings
     summary: Summary
     servers: tuple[ServerPlan, ...]

@@ -1,84 +1,150 @@
 """The problem: a network, its servers and the flows to carry."""
 
-from typing import Annotated, Literal
+from collections.abc import Iterable
+from typing import Annotated, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field, model_validator
 
-Name = Annotated[str, Field(min_length=1)]
-Amount = Annotated[float, Field(ge=0)]
-Share = Annotated[float, Field(gt=0, le=1)]
-ServerState = Literal["off", "idle", "active"]
+from .faults import Fault, RelationError
+from .fields import LARGEST, NUMERIC, Amount, Name, Record, ServerState, Share, Version
+from .relations import MAX_CHAIN, MAX_UNORDERED_CHAIN, Fields, flow_faults, link_faults, problem_faults, server_faults
 
-MAX_CHAIN = 32
-# The router keeps a copy of the network for each subset of an unordered chain.
-MAX_UNORDERED_CHAIN = 10
+__all__ = [
+    "MAX_CHAIN",
+    "MAX_UNORDERED_CHAIN",
+    "Flow",
+    "Function",
+    "Link",
+    "Node",
+    "Policy",
+    "Problem",
+    "Server",
+    "ServerState",
+]
+
+# Not limited to the globe, since synthetic topologies lie on a plane.
+Coordinate = Annotated[float, Field(ge=-LARGEST, le=LARGEST), NUMERIC]
 
 
-class Item(BaseModel):
+class Item(Record):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @staticmethod
+    def _relation_faults(fields: Fields) -> Iterable[Fault]:
+        return ()
+
+    @model_validator(mode="after")
+    def _check_relations(self) -> Self:
+        if faults := list(self._relation_faults(vars(self))):
+            raise RelationError(faults)
+        return self
 
 
 class Node(Item):
-    id: Name
-    lat: float | None = None
-    lon: float | None = None
+    """A switch or a site."""
+
+    id: Name = Field(description="Unique among nodes.")
+    lat: Coordinate | None = Field(default=None, description="Latitude in degrees, for drawing.")
+    lon: Coordinate | None = Field(default=None, description="Longitude in degrees, for drawing.")
 
 
 class Link(Item):
-    source: Name
-    target: Name
-    capacity_mbps: Amount
-    delay_ms: Amount
-    directed: bool = False
-    background_mbps: Amount = 0
+    """One arc if directed, otherwise an arc each way. An ordered pair of nodes has at most one arc."""
+
+    source: Name = Field(description="A node's id.")
+    target: Name = Field(description="Another node's id.")
+    capacity_mbps: Amount = Field(description="Capacity of each arc, in Mbit/s.")
+    delay_ms: Amount = Field(description="Delay of one crossing, in ms.")
+    directed: bool = Field(default=False, description="True if it runs from source to target only.")
+    background_mbps: Amount = Field(default=0, description="Load on each arc that is not planned here, in Mbit/s.")
+
+    @staticmethod
+    def _relation_faults(fields: Fields) -> Iterable[Fault]:
+        return link_faults(fields)
 
 
 class Function(Item):
-    id: Name
-    cpu_per_mbps: Amount
-    delay_ms: Amount = 0
+    """A kind of network function, such as a firewall."""
+
+    id: Name = Field(description="Unique among functions.")
+    cpu_per_mbps: Amount = Field(description="Load on a server for each Mbit/s, in the unit of the servers' cpu.")
+    delay_ms: Amount = Field(default=0, description="Processing delay of one stop, in ms.")
 
 
 class Server(Item):
-    id: Name
-    node: Name
-    cpu: Annotated[float, Field(gt=0)]
-    active_w: Amount
-    idle_w: Amount
-    peak_w: Amount | None = None
-    functions: tuple[Name, ...] | None = None
-    slots: Annotated[int, Field(ge=0)] | None = None
-    state: ServerState = "idle"
-    boot_s: Amount = 0
+    """A machine that runs functions at a node."""
+
+    id: Name = Field(description="Unique among servers.")
+    node: Name = Field(description="The id of the node that it is attached to.")
+    cpu: Annotated[float, Field(ge=1e-9, le=LARGEST), NUMERIC] = Field(description="Capacity, such as cores.")
+    active_w: Amount = Field(description="Draw when active with no load, in W.")
+    idle_w: Amount = Field(description="Draw when on but unused, in W. At most active_w.")
+    peak_w: Amount | None = Field(default=None, description="Draw at full load, in W. Absent: active_w.")
+    functions: tuple[Name, ...] | None = Field(default=None, description="What is deployed now. Absent: everything.")
+    slots: Annotated[int, Field(ge=0, le=10**9), NUMERIC] | None = Field(
+        default=None, description="How many kinds a long-term plan may choose for it. Absent: functions is fixed."
+    )
+    state: ServerState = Field(default="idle", description="Its state before the plan.")
+    boot_s: Amount = Field(default=0, description="Time from power-on until it is usable, in s.")
 
     @property
     def watts_per_cpu(self) -> float:
         """What each unit of load adds to `active_w`."""
         return 0 if self.peak_w is None else (self.peak_w - self.active_w) / self.cpu
 
+    @staticmethod
+    def _relation_faults(fields: Fields) -> Iterable[Fault]:
+        return server_faults(fields)
+
 
 class Flow(Item):
-    id: Name
-    source: Name
-    target: Name
-    rate_mbps: Amount | None = None
-    chain: tuple[Name, ...] = ()
-    ordered: bool = True
-    max_delay_ms: Amount | None = None
-    priority: Amount = 1
+    """Traffic that takes one path and meets a chain of functions on the way."""
+
+    id: Name = Field(description="Unique among flows.")
+    source: Name = Field(description="The id of the node where it enters.")
+    target: Name = Field(description="The id of the node where it leaves; may be the source.")
+    rate_mbps: Amount | None = Field(default=None, description="Rate in Mbit/s. Absent: the plan books an estimate.")
+    chain: tuple[Name, ...] = Field(
+        default=(),
+        description=f"Function ids, repeats allowed: up to {MAX_CHAIN}, or {MAX_UNORDERED_CHAIN} if not ordered.",
+    )
+    ordered: bool = Field(default=True, description="False if the chain may be met in any order.")
+    max_delay_ms: Amount | None = Field(default=None, description="Bound on link plus processing delay, in ms.")
+    priority: Amount = Field(default=1, description="What admitting it is worth when some flows must be rejected.")
+
+    @staticmethod
+    def _relation_faults(fields: Fields) -> Iterable[Fault]:
+        return flow_faults(fields)
 
 
 class Policy(Item):
-    max_link_utilization: Share = 1
-    max_server_utilization: Share = 1
+    """The headroom that a plan must leave."""
+
+    max_link_utilization: Share = Field(default=1, description="Usable share of each arc, background included.")
+    max_server_utilization: Share = Field(default=1, description="Usable share of each server's cpu.")
 
 
 class Problem(Item):
-    version: Literal[1] = 1
-    name: str = ""
+    """A network, its servers and the flows to carry. Immutable, and valid once it exists."""
+
+    version: Version = Field(default=1, description="Version of the file format.")
+    name: str = Field(default="", description="A title for summaries.", coerce_numbers_to_str=True)
     nodes: tuple[Node, ...]
     links: tuple[Link, ...]
     functions: tuple[Function, ...]
     servers: tuple[Server, ...]
     flows: tuple[Flow, ...]
     policy: Policy = Policy()
+
+    @staticmethod
+    def _relation_faults(fields: Fields) -> Iterable[Fault]:
+        return problem_faults(fields)
+
+    def arcs(self) -> dict[tuple[str, str], Link]:
+        """The link behind each ordered pair of nodes that has one."""
+        arcs = {}
+        for link in self.links:
+            arcs[link.source, link.target] = link
+            if not link.directed:
+                arcs[link.target, link.source] = link
+        return arcs

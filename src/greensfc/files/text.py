@@ -1,0 +1,104 @@
+"""The one place where text files are read and written."""
+
+import codecs
+import os
+import shutil
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from ..model.errors import InputError
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    try:
+        raw = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file; check the path") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    binary = InputError(f"{path}: is not a text file; unpack it, or export it as JSON or YAML in UTF-8")
+    encoding = _encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError as error:
+        if encoding == "utf-8" and b"\0" in raw:
+            raise binary from None
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}:{line}: byte {raw[error.start]:#04x} is not valid {encoding.upper()}; save the file as UTF-8"
+        ) from None
+    if "\0" in text:
+        raise binary
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Both formats begin with ASCII, so unmarked UTF-16 shows in where the zero bytes are.
+    zeros = [byte == 0 for byte in raw[:4]]
+    if zeros == [False, True, False, True]:
+        return "utf-16-le"
+    return "utf-16-be" if zeros == [True, False, True, False] else "utf-8"
+
+
+def ensure_writable(path: Path, *, inputs: Iterable[Path] = ()) -> None:
+    """Fail now, rather than after long work, if `path` cannot be written or is one of `inputs`."""
+    try:
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder; give a file name, such as {path / 'plan.json'}")
+        if path.exists():
+            if any(source.exists() and path.samefile(source) for source in inputs):
+                raise InputError(f"{path}: is the input, and would be overwritten; choose another output file")
+            if not os.access(path, os.W_OK):
+                raise InputError(f"{path}: is read-only; choose another output file")
+            if not path.is_file():
+                return
+        scratch = _scratch_beside(Path(os.path.realpath(path)))
+        scratch.touch(exist_ok=False)
+        scratch.unlink()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+
+
+def write_text(path: Path, text: str) -> None:
+    """Replace the file in one step, so that a failure leaves the old one whole."""
+    ensure_writable(path)
+    target = Path(os.path.realpath(path))
+    scratch = _scratch_beside(target)
+    try:
+        if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
+            path.write_text(text, encoding="utf-8")
+            return
+        with scratch.open("x", encoding="utf-8", newline="\n") as file:
+            if target.exists():
+                shutil.copymode(target, scratch)
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        scratch.replace(target)
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
+
+
+def _scratch_beside(path: Path) -> Path:
+    return path.with_name(f".greensfc-{os.urandom(6).hex()}.tmp")
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    if isinstance(error, FileNotFoundError):
+        return InputError(f"{path}: the folder {path.parent} does not exist; create it first")
+    return InputError(f"{path}: cannot be written: {error.strerror}; choose another output file")

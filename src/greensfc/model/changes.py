@@ -1,0 +1,79 @@
+"""What it takes to go from one plan to the next."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import pairwise
+
+from .plan import Plan, Route
+from .problem import Problem
+
+
+@dataclass(frozen=True)
+class Changes:
+    added_flows: tuple[str, ...]  # Routed now, and not before.
+    dropped_flows: tuple[str, ...]  # Routed before, and rejected now.
+    moved_flows: tuple[str, ...]  # Routed in both, on different paths.
+    changed_stops: int  # Stops of flows routed in both that a new server takes over.
+    started_functions: tuple[tuple[str, str], ...]  # Server and function.
+    switched_on: tuple[str, ...]
+    switched_off: tuple[str, ...]
+    reconfiguration: int  # Over all flows and arcs, the absolute change in crossings.
+    overhead: float  # Reconfiguration over (nodes - 1) * flows.
+
+
+def measure_changes(problem: Problem, before: Plan, after: Plan) -> Changes:
+    """Compare two plans on the problem's flows and servers. `before` may be for an earlier problem."""
+    old_routes = {route.flow: route for route in before.routes}
+    new_routes = {route.flow: route for route in after.routes}
+    arcs = problem.arcs()
+    added, dropped, moved = [], [], []
+    changed_stops = reconfiguration = 0
+    for flow in problem.flows:
+        old, new = old_routes.get(flow.id), new_routes.get(flow.id)
+        if old and new:
+            if old.stops != new.stops:
+                changed_stops += (_stops(new) - _stops(old)).total()
+            if old.path == new.path:
+                continue
+            moved.append(flow.id)
+        elif new:
+            added.append(flow.id)
+        elif old:
+            dropped.append(flow.id)
+        crossings = Counter(pairwise(new.path if new else ()))
+        crossings.subtract(pairwise(old.path if old else ()))
+        reconfiguration += sum(abs(count) for arc, count in crossings.items() if arc in arcs)
+
+    old_servers = {entry.server: entry for entry in before.servers}
+    new_servers = {entry.server: entry for entry in after.servers}
+    started: list[tuple[str, str]] = []
+    switched_on, switched_off = [], []
+    for server in problem.servers:
+        was, now = old_servers.get(server.id), new_servers[server.id]
+        was_on = (was or server).state != "off"
+        if now.state == "off":
+            if was_on:
+                switched_off.append(server.id)
+            continue
+        if not was_on:
+            switched_on.append(server.id)
+        running = (was or server).functions if was_on else ()
+        if running is not None:
+            started += ((server.id, function) for function in now.functions if function not in running)
+
+    scale = (len(problem.nodes) - 1) * len(problem.flows)
+    return Changes(
+        added_flows=tuple(added),
+        dropped_flows=tuple(dropped),
+        moved_flows=tuple(moved),
+        changed_stops=changed_stops,
+        started_functions=tuple(started),
+        switched_on=tuple(switched_on),
+        switched_off=tuple(switched_off),
+        reconfiguration=reconfiguration,
+        overhead=reconfiguration / scale if scale else 0.0,
+    )
+
+
+def _stops(route: Route) -> Counter[tuple[str, str]]:
+    return Counter((stop.function, stop.server) for stop in route.stops)

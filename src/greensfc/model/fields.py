@@ -1,0 +1,60 @@
+"""The kinds of value that problems and plans are made of, and their common base class."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+
+from .errors import InputError
+from .faults import explain
+
+# Far above any real figure, and low enough that sums of products stay finite.
+LARGEST = 1e12
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError(f"must be a number, not {str(value).lower()}")
+    return value
+
+
+def _integer_as_text(value: object) -> object:
+    if isinstance(value, str):
+        return value
+    return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
+
+
+def _known_version(value: object) -> int:
+    if str(value) in ("1", "1.0"):
+        return 1
+    raise ValueError("must be 1, the only version that this greensfc reads; upgrade greensfc to read a newer file")
+
+
+NUMERIC = BeforeValidator(_not_boolean)
+Number = Annotated[float, NUMERIC]
+Integer = Annotated[int, NUMERIC]
+Amount = Annotated[float, Field(ge=0, le=LARGEST), NUMERIC]
+Share = Annotated[float, Field(gt=0, le=1), NUMERIC]
+Name = Annotated[str, Field(min_length=1), BeforeValidator(_integer_as_text)]
+Version = Annotated[Literal[1], BeforeValidator(_known_version)]
+ServerState = Literal["off", "idle", "active"]
+
+
+class Record(BaseModel):
+    """A value that is validated however it is made, and reports its faults as an InputError."""
+
+    def __init__(self, /, **data: Any) -> None:
+        try:
+            super().__init__(**data)
+        except ValidationError as error:
+            raise InputError(*(str(fault) for fault in explain(type(self), data, error))) from None
+
+    # Without this mark Pydantic would call __init__ for nested items too, which is slow and loses their places.
+    __init__.__pydantic_base_init__ = True  # type: ignore[attr-defined]
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with some fields changed. Unlike Pydantic's own, it is validated."""
+        if not update:
+            return super().model_copy(deep=deep)
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | dict(update))
