@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: demo test lint schemas
+
+demo: $(VENV)/.runtime
+	@mkdir -p build
+	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml -o build/abilene-plan.json
+	$(BIN)/greensfc check src/greensfc/examples/abilene.yaml build/abilene-plan.json
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+schemas: $(VENV)/.runtime
+	$(BIN)/greensfc schema problem > docs/schemas/problem.schema.json
+	$(BIN)/greensfc schema plan > docs/schemas/plan.schema.json
+
+$(VENV)/.created:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "greensfc needs Python 3.11 or newer: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.runtime: $(VENV)/.created pyproject.toml constraints.txt
+	$(INSTALL) -e .
+	@touch $@
+
+$(VENV)/.dev: $(VENV)/.created pyproject.toml constraints.txt
+	$(INSTALL) -e '.[all,dev]'
+	@touch $@ $(VENV)/.runtime

@@ -1,0 +1,36 @@
+"""greensfc check"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from ..report.words import count, figure, printable
+from .streams import VIOLATIONS, note, reporting_bad_input, result, show
+
+
+def check(
+    problem_file: Annotated[Path, Argument(metavar="PROBLEM", help="The problem, as JSON or YAML.")],
+    plan_file: Annotated[Path, Argument(metavar="PLAN", help="A plan for it, from any tool.")],
+    everything: Annotated[bool, Option("--all", help="Also print the full summary of a valid plan.")] = False,
+) -> None:
+    """List every rule that a plan breaks.
+
+    Exits with 0 if the plan is valid, with 1 if it is not, and with 2 on bad input.
+    """
+    from ..files.documents import load, load_plan
+    from ..model.check import check as find_violations
+
+    with reporting_bad_input():
+        problem, plan = load(problem_file), load_plan(plan_file)
+    if violations := find_violations(problem, plan):
+        result("".join(printable(str(violation)) + "\n" for violation in violations))
+        note(f"The plan is not valid: {count(len(violations), 'violation')}.")
+        raise typer.Exit(VIOLATIONS)
+    admitted = f"{plan.summary.admitted:,} of {count(len(problem.flows), 'flow')} admitted"
+    result(f"The plan is valid: {admitted}, {figure(plan.summary.power_w)} W.\n")
+    if everything:
+        from ..report.terminal import summarize
+
+        show(summarize(problem, plan, everything=True))

@@ -1,0 +1,64 @@
+"""The greensfc command. Its modules import the heavy libraries only once a command runs."""
+
+import io
+import os
+import sys
+import threading
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from .check import check
+from .example import example
+from .plan import plan
+from .schema import schema
+from .streams import INTERRUPTED, result
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (plan, check, example, schema):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        result(f"greensfc {__version__}\n")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version and exit.")
+    ] = False,
+) -> None:
+    """Plan service function chains that keep servers off."""
+
+
+def run() -> None:
+    """The console entry point."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot encode is no crash.
+    status = 0
+    try:
+        app(prog_name="greensfc")
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except SystemExit as leaving:
+        if not isinstance(leaving.code, int):
+            raise
+        status = leaving.code
+    if threading.active_count() > 1:
+        # HiGHS may still be working after an interrupted solve, and an orderly exit would wait for it or crash.
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with suppress(OSError):
+                stream.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -1,0 +1,79 @@
+"""greensfc plan"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+from typer import Argument, Option
+
+from .progress import showing_progress
+from .streams import REJECTIONS, note, reporting_bad_input, result, show
+
+_ALGORITHMS = (
+    "auto, sfra, nsf, esfra, 3r, ensf, grr or asr-like. Put st- or lt- before ensf, 3r or grr to set the horizon too."
+)
+_FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
+
+
+def plan(
+    problem_file: Annotated[Path, Argument(metavar="PROBLEM", help="The problem, as JSON or YAML.")],
+    algorithm: Annotated[str, Option("--algorithm", "-a", metavar="NAME", help=_ALGORITHMS)] = "auto",
+    horizon: Annotated[
+        Literal["long", "short"] | None,
+        Option(help="long (the default) switches servers and places functions; short does neither."),
+    ] = None,
+    routing: Annotated[Literal["walk", "simple"], Option(help="A walk may revisit nodes; a simple path not.")] = "walk",
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Then keep the best plan so far.")] = None,
+    seed: Annotated[int, Option(metavar="N", help="Seed of the random choices.")] = 0,
+    previous_file: Annotated[Path | None, Option("--from", metavar="PLAN", help=_FROM)] = None,
+    alpha: Annotated[float, Option(metavar="A", help="Weight of changes against power, from 0 to 1.")] = 0.0,
+    no_repair: Annotated[
+        bool, Option("--no-repair", help="nsf, ensf: reject a flow where the greedy rule fails.")
+    ] = False,
+    assumed_mbps: Annotated[float | None, Option(metavar="RATE", help="Rate to book for flows that have none.")] = None,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="Save the plan (JSON, or YAML by suffix); - prints it instead."),
+    ] = None,
+    everything: Annotated[bool, Option("--all", help="List every server, rejection and change.")] = False,
+) -> None:
+    """Route every flow through its chain, on as little server power as can be found.
+
+    Ctrl-C keeps the best plan so far. Exits with 3 if some flows were rejected, and with 2 on bad input.
+    """
+    from ..files.documents import load, load_plan, save, to_data
+    from ..files.json_text import format_json
+    from ..files.text import ensure_writable
+    from ..report.terminal import summarize
+
+    to_stdout = output == Path("-")
+    with reporting_bad_input():
+        problem = load(problem_file)
+        previous = load_plan(previous_file) if previous_file else None
+        if output and not to_stdout:
+            ensure_writable(output, inputs=[problem_file])
+        with showing_progress() as on_progress:
+            from ..solvers.solve import solve  # Last, so that bad input is reported without waiting for Numba.
+
+            planned = solve(
+                problem,
+                algorithm,
+                horizon=horizon,
+                routing=routing,
+                time_limit=time_limit,
+                seed=seed,
+                previous=previous,
+                alpha=alpha,
+                repair=not no_repair,
+                assumed_mbps=assumed_mbps,
+                on_progress=on_progress,
+            )
+        if output and not to_stdout:
+            save(planned, output)
+    if to_stdout:
+        result(format_json(to_data(planned)))
+    else:
+        show(summarize(problem, planned, previous=previous, everything=everything))
+        note(f"Saved the plan to {output}" if output else "The plan was not saved; add -o plan.json to keep it.")
+    if planned.rejected:
+        raise typer.Exit(REJECTIONS)

@@ -1,0 +1,65 @@
+import io
+import json
+
+from rich.console import Console
+from samples import edited, plan_data, problem_data
+
+from greensfc import Plan, Problem, Progress
+from greensfc.cli.progress import plain_lines
+from greensfc.report.terminal import summarize
+
+
+def rendered(problem, plan, **options):
+    console = Console(file=io.StringIO(), width=80, color_system=None)
+    console.print(summarize(Problem(**problem), Plan(**plan), **options))
+    return console.file.getvalue()
+
+
+def test_the_figures():
+    plan = edited(plan_data(), {"summary.power_bound_w": 132, "summary.repairs": 1, "summary.interrupted": True})
+    text = " ".join(rendered(problem_data(), plan).split())
+    for expected in (
+        "165 W, 32.7% below the 245 W of all servers active",
+        "not proven optimal; lower bound 132 W, gap 20.0%",
+        "Repairs 1 flow ",
+        "interrupted",
+        "b1 Bern active 65.0% 165 fw, ids",
+        "r1 Roma off - 0",
+        "Bern > Roma 50.0% 50 100",
+        "web 100.0% 6 6",
+    ):
+        assert expected in text
+
+
+def test_names_stay_text():
+    def renamed(data):
+        return json.loads(json.dumps(data).replace("b1", "[/red]:smile:\\u001b[2J").replace("line", "[bold]x"))
+
+    text = rendered(renamed(problem_data()), renamed(plan_data()))
+    assert r"[/red]:smile:\x1b[2J" in text
+    assert "[bold]x" in text
+    assert "\x1b" not in text
+
+
+def test_a_large_plan_is_cut_short_unless_all_is_asked_for():
+    problem, plan = problem_data(), plan_data()
+    for n in range(500):
+        problem["servers"].append({"id": f"spare{n}", "node": "Oslo", "cpu": 1, "active_w": 1, "idle_w": 1})
+        plan["servers"].append({"server": f"spare{n}", "state": "off", "functions": []})
+        problem["flows"].append({"id": f"f{n}", "source": "Oslo", "target": "Roma", "priority": n})
+        plan["rejected"].append({"flow": f"f{n}", "reason": "blocked"})
+    short, full = rendered(problem, plan), rendered(problem, plan, everything=True)
+    assert len(short.splitlines()) < 70
+    assert all(part in short for part in ("478 more servers", "490 more rejections", "f499: blocked"))
+    assert (full.count("spare"), full.count("blocked")) == (500, 500)
+
+
+def test_progress_in_a_log_is_occasional(capsys):
+    listen = plain_lines()
+    listen(Progress("compiling", 0, 10, None, None, None))
+    for tenth in range(150):
+        listen(Progress("searching", tenth / 10, 10, 9, 200, 150))
+    out, err = capsys.readouterr()
+    assert out == ""
+    assert err.startswith("Compiling")
+    assert err.splitlines()[1:] == [f"Searching, {s} s: 9/10 flows, 200 W, bound 150 W, gap 25.0%" for s in (2, 12)]
