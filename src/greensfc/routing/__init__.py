@@ -1,0 +1,1 @@
+"""The problem as arrays, the capacity ledger and the compiled router."""

@@ -1,0 +1,71 @@
+"""How kernels are compiled and cached, and how to hear when that happens."""
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import event
+
+Array = np.ndarray[Any, Any]
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@cache
+def _sources_digest() -> str:
+    package = Path(__file__).parent.parent
+    sources = (path.read_bytes() for room in ("routing", "solvers") for path in sorted((package / room).rglob("*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if b"compiled import" in text)).hexdigest()[:12]
+
+
+def kernel(function: F) -> F:
+    """Compile a function that Python calls. It may not allocate: that spares every reference count."""
+    # Numba's cache misses edits to a callee in another file, and names its files after the function.
+    function.__qualname__ += f"_{_sources_digest()}"
+    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    with suppress(RuntimeError):  # No folder is writable: compile on every run instead.
+        compiled.enable_caching()
+    return cast(F, compiled)
+
+
+def inner(function: F) -> F:
+    """Compile a function that only kernels call. Calling it from Python is not possible."""
+    options = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**options)(function))
+
+
+def records(count: int, **fields: type) -> Array:
+    """A zeroed table whose rows kernels read by attribute."""
+    return np.zeros(count, np.dtype(list(fields.items()), align=True))
+
+
+class _OnThisThread(event.Listener):
+    def __init__(self, start: Callable[[], None], end: Callable[[], None]) -> None:
+        self.start, self.end, self.thread, self.depth = start, end, threading.get_ident(), 0
+
+    def on_start(self, event: object) -> None:
+        if threading.get_ident() == self.thread:
+            self.depth += 1
+            if self.depth == 1:
+                self.start()
+
+    def on_end(self, event: object) -> None:
+        if threading.get_ident() == self.thread:
+            self.depth -= 1
+            if self.depth == 0:
+                self.end()
+
+
+@contextmanager
+def watching(pause: Callable[[], None], resume: Callable[[], None], compiling: Callable[[], None]) -> Iterator[None]:
+    """Call `pause` and `resume` around each load or compilation, and `compiling` when the cache has no answer."""
+    with (
+        event.install_listener("numba:compiler_lock", _OnThisThread(pause, resume)),
+        event.install_listener("numba:compile", _OnThisThread(compiling, lambda: None)),
+    ):
+        yield

@@ -1,0 +1,178 @@
+"""A problem as arrays, for one horizon and one routing rule."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.plan import Horizon, Routing
+from ..model.problem import Problem
+from .compiled import Array, kernel, records
+from .heap import drop_first, new_heap, push
+
+# Just inside the format's tolerance of 1e-6, so that rounding never carries a plan past the checker's limit.
+STRETCH = 1 + 0.999e-6
+ROUNDING = 1e-10
+OFF, IDLE, ACTIVE = 0, 1, 2
+
+
+class Network(NamedTuple):
+    arcs: Array  # tail, head, delay, limit (Mbit/s left for the plan); sorted by tail
+    first_arc: Array  # by node, with one entry past the end
+    servers: Array  # node, limit, wake_w (what its first use adds), watts_per_cpu, slots, state
+    servers_by_node: Array
+    first_server: Array  # by node, into servers_by_node
+    may_host: Array  # [server, function]
+    cpu_per_mbps: Array  # by function
+    flows: Array  # source, target, rate, budget (delay left for links), priority, first, length, ordered
+    chains: Array  # the functions of every flow, end to end
+    delay_to: Array  # [target, node]; filled for nodes that end a flow or have a server
+    hops_to: Array  # likewise
+    simple: bool
+    base_w: float  # the power with no flow admitted
+
+
+class Names:
+    """The index of each id, in the order of the problem."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.nodes = {node.id: index for index, node in enumerate(problem.nodes)}
+        self.functions = {function.id: index for index, function in enumerate(problem.functions)}
+        self.servers = {server.id: index for index, server in enumerate(problem.servers)}
+
+
+def build_network(problem: Problem, horizon: Horizon, routing: Routing, rates: Sequence[float]) -> Network:
+    names, size = Names(problem), len(problem.nodes)
+    arcs = _arcs(problem, names)
+    servers, may_host = _servers(problem, names, horizon)
+    flows, chains = _flows(problem, names, rates)
+    by_node = np.argsort(servers["node"], kind="stable").astype(np.int32)
+    wanted = np.zeros(size, bool)
+    wanted[flows["target"]] = wanted[servers["node"]] = True
+    idle_w = sum(server.idle_w for server in problem.servers if server.state != "off")
+    return Network(
+        arcs=arcs,
+        first_arc=_offsets(arcs["tail"], size),
+        servers=servers,
+        servers_by_node=by_node,
+        first_server=_offsets(servers["node"][by_node], size),
+        may_host=may_host,
+        cpu_per_mbps=np.array([function.cpu_per_mbps for function in problem.functions], float),
+        flows=flows,
+        chains=chains,
+        delay_to=distances_to(arcs, arcs["delay"], wanted),
+        hops_to=distances_to(arcs, np.ones(len(arcs)), wanted),
+        simple=routing == "simple",
+        base_w=float(idle_w) if horizon == "short" else 0.0,
+    )
+
+
+def chain_of(net: Network, flow: int) -> Array:
+    first = net.flows["first"][flow]
+    return net.chains[first : first + net.flows["length"][flow]]
+
+
+def _offsets(sorted_nodes: Array, size: int) -> Array:
+    return np.searchsorted(sorted_nodes, np.arange(size + 1)).astype(np.int32)
+
+
+def _arcs(problem: Problem, names: Names) -> Array:
+    share, rows = problem.policy.max_link_utilization * STRETCH, []
+    for link in problem.links:
+        ends = names.nodes[link.source], names.nodes[link.target]
+        limit = link.capacity_mbps * share - link.background_mbps + ROUNDING
+        rows += [(*pair, link.delay_ms, limit) for pair in ([ends] if link.directed else [ends, ends[::-1]])]
+    arcs = records(len(rows), tail=np.int32, head=np.int32, delay=np.float64, limit=np.float64)
+    arcs[:] = sorted(rows)
+    return arcs
+
+
+def _servers(problem: Problem, names: Names, horizon: Horizon) -> tuple[Array, Array]:
+    servers = records(
+        len(problem.servers),
+        node=np.int32,
+        slots=np.int32,
+        state=np.int32,
+        limit=np.float64,
+        wake_w=np.float64,
+        watts_per_cpu=np.float64,
+    )
+    kinds = len(problem.functions)
+    may_host = np.ones((len(servers), kinds), bool)
+    for index, server in enumerate(problem.servers):
+        slots = kinds
+        if horizon == "long" and server.slots is not None:
+            slots = min(server.slots, kinds)
+        elif server.functions is not None:
+            may_host[index] = False
+            may_host[index, [names.functions[name] for name in server.functions]] = True
+        if slots == 0 or (horizon == "short" and server.state == "off"):
+            may_host[index] = False
+        servers[index] = (
+            names.nodes[server.node],
+            slots,
+            {"off": OFF, "idle": IDLE, "active": ACTIVE}[server.state],
+            server.cpu * problem.policy.max_server_utilization * STRETCH + ROUNDING,
+            server.active_w - (server.idle_w if horizon == "short" else 0),
+            server.watts_per_cpu,
+        )
+    return servers, may_host
+
+
+def _flows(problem: Problem, names: Names, rates: Sequence[float]) -> tuple[Array, Array]:
+    given, nodes, functions = problem.flows, names.nodes, names.functions
+    flows = records(
+        len(given),
+        source=np.int32,
+        target=np.int32,
+        first=np.int32,
+        length=np.int32,
+        rate=np.float64,
+        budget=np.float64,
+        priority=np.float64,
+        ordered=np.bool_,
+    )
+    chains = np.array([functions[name] for flow in given for name in flow.chain], np.int32)
+    flows["source"] = [nodes[flow.source] for flow in given]
+    flows["target"] = [nodes[flow.target] for flow in given]
+    flows["length"] = [len(flow.chain) for flow in given]
+    flows["first"] = np.cumsum(flows["length"]) - flows["length"]
+    flows["rate"] = rates
+    flows["priority"] = [flow.priority for flow in given]
+    flows["ordered"] = [flow.ordered for flow in given]
+    # Finite, so that the infinite delay to an unreachable node always breaks it.
+    bounds = np.array([1e200 if flow.max_delay_ms is None else flow.max_delay_ms for flow in given], float)
+    stop_delay = np.array([function.delay_ms for function in problem.functions], float)[chains]
+    processing = np.bincount(np.repeat(np.arange(len(given)), flows["length"]), stop_delay, len(given))
+    flows["budget"] = bounds * STRETCH + ROUNDING - processing
+    return flows, chains
+
+
+def distances_to(arcs: Array, lengths: Array, wanted: Array) -> Array:
+    """[target, node]: the shortest way to each wanted target. Other rows stay zero and take no memory."""
+    size = len(wanted)
+    inward = np.argsort(arcs["head"], kind="stable")
+    table = np.zeros((size, size))
+    first = _offsets(arcs["head"][inward], size)
+    _fill_distances(first, arcs["tail"][inward], lengths[inward], wanted, new_heap(len(arcs) + 2), table)
+    return table
+
+
+@kernel
+def _fill_distances(first: Array, tails: Array, lengths: Array, wanted: Array, heap: Array, table: Array) -> None:
+    for target in range(len(wanted)):
+        if not wanted[target]:
+            continue
+        for node in range(len(wanted)):
+            table[target, node] = np.inf
+        table[target, target] = 0.0
+        size = push(heap, np.int64(0), 0.0, 0.0, target)
+        while size:
+            distance, node = heap[0].key, heap[0].item
+            size = drop_first(heap, size)
+            if distance > table[target, node]:
+                continue
+            for arc in range(first[node], first[node + 1]):
+                if distance + lengths[arc] < table[target, tails[arc]]:
+                    table[target, tails[arc]] = distance + lengths[arc]
+                    size = push(heap, size, distance + lengths[arc], 0.0, np.int64(tails[arc]))

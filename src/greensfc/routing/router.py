@@ -1,0 +1,197 @@
+"""The cheapest route for one flow and its chain.
+
+A route is a path through one copy of the network for each stage of the chain. The search is A* over labels
+(cost, delay), and a label is dropped when an earlier one at its node and stage is as good. That is exact only while
+a route cannot get in its own way: by returning to a node, crossing an arc twice, or filling a server or its slots.
+So each pass checks routes against their own past, and notes every resource that stopped one. If any did, the next
+pass also compares labels by their use of those resources. Likewise for servers that a route has already paid to wake.
+"""
+
+import numpy as np
+
+from .compiled import inner, kernel
+from .heap import drop_first, push
+from .labels import (
+    COST_NOISE,
+    HISTORY_BITS,
+    Workspace,
+    is_dominated,
+    price_stop,
+    retrace,
+    stops_in_the_way,
+    write_route,
+)
+from .ledger import Ledger
+from .network import Network
+from .tariff import Tariff
+
+# Effort counts labels made and compared. QUICK is a single pass: any route that it finds is valid, but unproven.
+QUICK = 0
+SIMPLE_EFFORT = 3_000_000
+WALK_EFFORT = 100_000_000
+
+
+def full_effort(net: Network) -> int:
+    return SIMPLE_EFFORT if net.simple else WALK_EFFORT
+
+
+@kernel
+def find_route(
+    net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, flow: int, effort: int, ceiling: float
+) -> int:
+    """Leave the cheapest route that costs less than `ceiling` in `work.steps`, and return its length or -1."""
+    result, nodes, arcs = work.result[0], len(net.first_arc) - 1, len(net.arcs)
+    result.cost, result.length, result.proven = ceiling, -1, False
+    give_up_at = result.effort + (effort if effort else WALK_EFFORT)
+    rate, bits, first_pass = net.flows[flow].rate, 0, np.bool_(True)
+    while True:
+        doubt = _search(net, ledger, tariff, work, flow, first_pass, effort == QUICK, give_up_at)
+        if effort == QUICK:
+            return int(result.length)
+        result.proven = doubt >= result.cost - COST_NOISE
+        if first_pass and doubt == np.inf:
+            return int(result.length)
+        learnt, first_pass = first_pass, np.bool_(False)
+        finished = result.proven or doubt < 0
+        for resource in range(len(work.watched)):
+            if work.obstacles[resource] and not finished:
+                # An arc takes a bit for each crossing that it has room for; servers are compared stop by stop.
+                needed = 1 if resource < nodes else 0
+                if nodes <= resource < nodes + arcs:
+                    needed = int((net.arcs[resource - nodes].limit - ledger.arc_load[resource - nodes]) / rate) + 1
+                if bits + needed <= HISTORY_BITS:
+                    work.watched[resource], learnt = bits + 1, np.bool_(True)
+                    bits += needed
+            work.obstacles[resource] = False
+        if finished or not learnt:
+            for resource in range(len(work.watched)):
+                work.watched[resource] = 0
+            return int(result.length)
+
+
+@inner
+def _search(
+    net: Network,
+    ledger: Ledger,
+    tariff: Tariff,
+    work: Workspace,
+    flow_index: int,
+    first_pass: bool,
+    quick: bool,
+    give_up_at: int,
+) -> float:
+    """One pass. Returns the least cost at which it may have missed a route: infinite if none, -1 if it gave up."""
+    flow, labels, heap, result = net.flows[flow_index], work.labels, work.heap, work.result[0]
+    nodes, functions, rate = len(net.first_arc) - 1, len(net.cpu_per_mbps), flow.rate
+    server_base = nodes + len(net.arcs)
+    delay_left, hops_left = net.delay_to[flow.target], net.hops_to[flow.target]
+    if delay_left[flow.source] > flow.budget:
+        return np.inf
+    # An ordered stage counts the stops made; an unordered one has a bit for each.
+    last_stage = flow.length if flow.ordered else (1 << flow.length) - 1
+    least_hop = tariff.floor[0].fee + tariff.floor[0].arc_price * rate
+    for stage in range(last_stage + 1):
+        cpu = 0.0
+        for position in range(flow.length):
+            if position >= stage if flow.ordered else not (stage >> position) & 1:
+                cpu += rate * net.cpu_per_mbps[net.chains[flow.first + position]]
+        work.still_to_pay[stage] = cpu * tariff.floor[0].cpu_price
+    for state in range((last_stage + 1) * nodes):
+        work.settled[state] = -1
+
+    root = labels[0]
+    root.cost, root.delay, root.low_bits, root.high_bits = 0.0, 0.0, 0, 0
+    root.parent, root.node, root.stage, root.last_stop, root.server = -1, flow.source, 0, -1, -1
+    made, doubt, ceiling = 1, np.inf, result.cost - COST_NOISE
+    size = push(heap, np.int64(0), 0.0, 0.0, np.int64(0))
+    while size:
+        estimate, index = heap[0].key, np.int64(heap[0].item)
+        size = drop_first(heap, size)
+        label = labels[index]
+        node, stage = label.node, label.stage
+        result.effort += 1
+        if result.effort > give_up_at:
+            return -1.0
+
+        obstacle = -1
+        if label.server >= 0:
+            if label.overfills:
+                obstacle = server_base + label.server
+        elif index > 0:
+            obstacle = retrace(net, ledger, tariff, work, index, rate, np.int64(flow.length))
+        if obstacle >= 0 and (quick or work.watched[obstacle]):
+            continue
+        rival = work.settled[stage * nodes + node]
+        if first_pass:
+            if rival >= 0 and labels[rival].delay <= label.delay:
+                continue
+        elif is_dominated(tariff, work, index, np.int64(rival), stage == last_stage):
+            continue
+        if obstacle >= 0:
+            work.obstacles[obstacle], doubt = True, min(doubt, estimate)
+            continue
+        label.older, work.settled[stage * nodes + node] = rival, index
+        if stage == last_stage and node == flow.target:
+            write_route(work, index)
+            return doubt
+        if first_pass:
+            if label.server >= 0 and label.woke and stage != last_stage:
+                doubt = min(doubt, estimate)
+        elif label.server >= 0:
+            label.in_the_way = stops_in_the_way(net, ledger, tariff, work, flow_index, index)
+        else:
+            label.in_the_way = labels[label.parent].in_the_way if index else 0
+
+        arcs_here = net.first_arc[node + 1] - net.first_arc[node]
+        if made + arcs_here + (net.first_server[node + 1] - net.first_server[node]) * flow.length > len(labels):
+            return -1.0
+        if not (net.simple and node == flow.target):
+            for arc in range(net.first_arc[node], net.first_arc[node + 1]):
+                head, delay = net.arcs[arc].head, label.delay + net.arcs[arc].delay
+                if delay + delay_left[head] > flow.budget or (net.simple and head == flow.source):
+                    continue
+                rival = work.settled[stage * nodes + head]
+                if first_pass and rival >= 0 and labels[rival].delay <= delay:
+                    continue
+                cost = label.cost + tariff.arcs[arc].fee + tariff.arcs[arc].price * rate
+                excess = ledger.arc_load[arc] + rate - net.arcs[arc].limit
+                if excess > 0:
+                    if net.arcs[arc].limit < rate or tariff.arcs[arc].penalty == np.inf:
+                        continue
+                    cost += tariff.arcs[arc].penalty * min(excess, rate)
+                key = cost + least_hop * hops_left[head] + work.still_to_pay[stage]
+                if key < ceiling:
+                    child = labels[made]
+                    child.cost, child.delay, child.parent, child.step = cost, delay, index, arc
+                    child.node, child.stage, child.last_stop, child.server = head, stage, label.last_stop, -1
+                    child.low_bits, child.high_bits = label.low_bits, label.high_bits
+                    size = push(heap, size, key, delay + delay_left[head], made)
+                    made += 1
+
+        if net.first_server[node] == net.first_server[node + 1]:
+            continue
+        for position in range(
+            stage if flow.ordered else 0, min(stage + 1, flow.length) if flow.ordered else flow.length
+        ):
+            if not flow.ordered and (stage >> position) & 1:
+                continue
+            function = net.chains[flow.first + position]
+            next_stage = stage + 1 if flow.ordered else stage | (1 << position)
+            rival = work.settled[next_stage * nodes + node]
+            if first_pass and rival >= 0 and labels[rival].delay <= label.delay:
+                continue
+            for slot in range(net.first_server[node], net.first_server[node + 1]):
+                server = net.servers_by_node[slot]
+                if not tariff.allowed[server, function]:
+                    continue
+                child = labels[made]
+                child.parent, child.server, child.position = index, server, position
+                child.step = ~(server * functions + function)
+                cost = label.cost + price_stop(net, ledger, tariff, labels, made, rate, np.int64(function))
+                key = cost + least_hop * hops_left[node] + work.still_to_pay[next_stage]
+                if key < ceiling:
+                    child.cost, child.delay, child.node, child.stage = cost, label.delay, node, next_stage
+                    child.low_bits, child.high_bits, child.last_stop = label.low_bits, label.high_bits, made
+                    size = push(heap, size, key, label.delay + delay_left[node], made)
+                    made += 1
+    return doubt

@@ -1,0 +1,87 @@
+"""What an algorithm is handed, and what it hands back."""
+
+from __future__ import annotations
+
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ..routing.convert import EarlierRoutes
+    from ..routing.labels import Workspace
+    from ..routing.ledger import Ledger
+    from ..routing.network import Network
+
+
+@dataclass(frozen=True)
+class Progress:
+    """A moment of a solve. `phase` is "compiling", "placing" or "searching"."""
+
+    phase: str
+    elapsed_s: float
+    flows: int
+    admitted: int | None = None
+    power_w: float | None = None
+    bound_w: float | None = None
+
+    @property
+    def gap(self) -> float | None:
+        """Power minus bound, over power."""
+        if self.power_w is None or self.bound_w is None:
+            return None
+        return max(0.0, 1 - self.bound_w / self.power_w) if self.power_w else 0.0
+
+
+class Clock:
+    """The solve's wall time, which stands still while kernels load, and its two ways to end early."""
+
+    def __init__(self, limit: float, stop: threading.Event) -> None:
+        self.limit, self.stop = limit, stop
+        self._start = time.perf_counter()
+        self._paused_at: float | None = None
+
+    def pause(self) -> None:
+        self._paused_at = time.perf_counter()
+
+    def resume(self) -> None:
+        if self._paused_at is not None:
+            self._start += time.perf_counter() - self._paused_at
+        self._paused_at = None
+
+    @property
+    def elapsed(self) -> float:
+        return (self._paused_at or time.perf_counter()) - self._start
+
+    @property
+    def left(self) -> float:
+        return 0.0 if self.stop.is_set() else max(0.0, self.limit - self.elapsed)
+
+
+@dataclass(frozen=True)
+class Job:
+    net: Network
+    work: Workspace
+    clock: Clock
+    earlier: EarlierRoutes | None
+    alpha: float
+    all_active_w: float
+    seed: int
+    repair: bool
+    on_progress: Callable[[Progress], None] | None
+
+    def report(self, phase: str, admitted: int, power_w: float, bound_w: float | None = None) -> None:
+        if self.on_progress:
+            self.on_progress(Progress(phase, self.clock.elapsed, len(self.net.flows), admitted, power_w, bound_w))
+
+
+@dataclass
+class Outcome:
+    ledger: Ledger
+    #: By rejected flow, what the reason must add to the figures, such as that it is unproven.
+    remarks: dict[int, str] = field(default_factory=dict)
+    repairs: int | None = None
+    optimal: bool = False
+    power_bound_w: float | None = None
+    objective_bound: float | None = None

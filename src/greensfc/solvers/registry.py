@@ -1,0 +1,61 @@
+"""The algorithms by name. Each is a function from a Job to an Outcome, imported when first used."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from difflib import get_close_matches
+from importlib import import_module
+from math import inf
+
+from ..model.errors import InputError
+from ..model.plan import Horizon
+from .job import Job, Outcome
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    name: str
+    module: str
+    function: str
+    default_limit_s: float = inf
+    books_median: bool = False  # For unknown rates; the others book the mean.
+
+    def load(self) -> Callable[[Job], Outcome]:
+        run: Callable[[Job], Outcome] = getattr(import_module(self.module, __package__), self.function)
+        return run
+
+
+_ALGORITHMS = {
+    algorithm.name: algorithm
+    for algorithm in (
+        Algorithm("auto", ".one_by_one", "best_of_fast", default_limit_s=10),
+        Algorithm("sfra", ".one_by_one", "sfra"),
+        Algorithm("nsf", ".one_by_one", "nsf", books_median=True),
+        Algorithm("esfra", ".one_by_one", "esfra"),
+        Algorithm("3r", ".one_by_one", "relaxed_reallocation"),
+        Algorithm("ensf", ".one_by_one", "ensf", books_median=True),
+        Algorithm("grr", ".grr", "grr", default_limit_s=60),
+        Algorithm("asr-like", ".one_by_one", "asr_like"),
+    )
+}
+_HORIZONS: dict[str, Horizon] = {"st": "short", "lt": "long"}
+_PAPER_NAMES = {
+    f"{prefix}-{name}": (name, horizon) for name in ("ensf", "3r", "grr") for prefix, horizon in _HORIZONS.items()
+}
+
+
+def names() -> list[str]:
+    return [*_ALGORITHMS, *_PAPER_NAMES]
+
+
+def resolve(name: str, horizon: Horizon | None) -> tuple[Algorithm, Horizon]:
+    """The algorithm that a name selects, and the horizon to run it on."""
+    key = str(name).lower()
+    if key in _PAPER_NAMES:
+        key, implied = _PAPER_NAMES[key]
+        if horizon not in (None, implied):
+            raise InputError(f"algorithm: {name} means the {implied} horizon; use {key} with the {horizon} horizon")
+        horizon = implied
+    if key not in _ALGORITHMS:
+        guess = "".join(f"did you mean {match}? " for match in get_close_matches(key, names(), 1))
+        raise InputError(f"algorithm: {name!r} is unknown; {guess}The choices are {', '.join(names())}")
+    return _ALGORITHMS[key], horizon or "long"

@@ -1,0 +1,204 @@
+"""From a problem to a checked plan."""
+
+import math
+import signal
+import statistics
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..model.check import check
+from ..model.errors import InputError
+from ..model.plan import Horizon, Plan, Routing, Settings
+from ..model.problem import Problem
+from ..routing.compiled import watching
+from ..routing.convert import EarlierRoutes, routes_from
+from ..routing.labels import new_workspace
+from ..routing.ledger import hops_of, power_of
+from ..routing.network import build_network
+from ..routing.reasons import Explainer
+from .job import Clock, Job, Outcome, Progress
+from .objective import Objective
+from .one_by_one import UNTRIED_REMARK
+from .registry import resolve
+
+RATE_WHEN_NONE_IS_KNOWN_MBPS = 1.0
+# Time past the limit for finding out why flows were rejected.
+REASONS_GRACE_S = 0.2
+
+
+def solve(
+    problem: Problem,
+    algorithm: str = "auto",
+    *,
+    horizon: Horizon | None = None,
+    routing: Routing = "walk",
+    time_limit: float | None = None,
+    seed: int = 0,
+    previous: Plan | None = None,
+    alpha: float = 0.0,
+    repair: bool = True,
+    assumed_mbps: float | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    stop: threading.Event | None = None,
+) -> Plan:
+    """Plan a problem. The plan has passed `check`; flows that do not fit are in `plan.rejected`.
+
+    Args:
+        algorithm: a name such as "auto", "ensf" or "st-3r".
+        horizon: "long" (the default) or "short".
+        routing: "walk" or "simple".
+        time_limit: seconds; by default 10 for auto, 60 for grr and none for the rest.
+        previous: a plan to add flows to (sfra, nsf, esfra) or to replan from.
+        alpha: the weight, from 0 to 1, of changes to `previous` against power.
+        repair: whether the exact router places flows on which NSF or ENSF fails.
+        assumed_mbps: the rate booked for flows that have none, in place of the algorithm's estimate.
+        on_progress: called now and then, on this thread.
+        stop: set it from anywhere to end early with the best plan so far. Without it, the first Ctrl-C does that.
+
+    Raises:
+        InputError: an argument is out of range.
+    """
+    _check_arguments(horizon, routing, time_limit, seed, previous, alpha, assumed_mbps)
+    chosen, horizon = resolve(algorithm, horizon)
+    run = chosen.load()
+    limit = chosen.default_limit_s if time_limit is None else time_limit
+    settings = Settings(
+        algorithm=chosen.name,
+        horizon=horizon,
+        routing=routing,
+        seed=seed,
+        alpha=alpha if previous else None,
+        time_limit_s=limit if limit < math.inf else None,
+    )
+    clock = Clock(limit, stop or threading.Event())
+
+    def compiling() -> None:
+        if on_progress:
+            on_progress(Progress("compiling", clock.elapsed, len(problem.flows)))
+
+    with watching(clock.pause, clock.resume, compiling), _stopped_by_ctrl_c(None if stop else clock.stop):
+        net = build_network(problem, horizon, routing, _rates(problem, previous, assumed_mbps, chosen.books_median))
+        job = Job(
+            net=net,
+            work=new_workspace(net),
+            clock=clock,
+            earlier=EarlierRoutes(problem, net, previous) if previous else None,
+            alpha=alpha,
+            all_active_w=sum(server.active_w for server in problem.servers),
+            seed=seed,
+            repair=repair,
+            on_progress=on_progress,
+        )
+        plan = _plan_from(problem, job, run(job), settings)
+    if violations := check(problem, plan):
+        raise RuntimeError(f"{chosen.name} made an invalid plan, which is a fault in greensfc: {violations[0]}")
+    return plan
+
+
+def _check_arguments(
+    horizon: str | None,
+    routing: str,
+    time_limit: float | None,
+    seed: int,
+    previous: Plan | None,
+    alpha: float,
+    assumed_mbps: float | None,
+) -> None:
+    rules = (
+        (horizon in (None, "long", "short"), f"horizon: {horizon!r} is unknown; use long or short"),
+        (routing in ("walk", "simple"), f"routing: {routing!r} is unknown; use walk or simple"),
+        (time_limit is None or time_limit > 0, f"time limit: {time_limit} is not a positive number of seconds"),
+        (isinstance(seed, int | np.integer) and seed >= 0, f"seed: {seed!r} is not a whole number from 0 up"),
+        (0 <= alpha <= 1, f"alpha: {alpha} is not between 0 and 1"),
+        (previous is not None or not alpha > 0, "alpha: it weighs changes to a previous plan; give one (--from PLAN)"),
+        (assumed_mbps is None or 0 <= assumed_mbps < 1e15, f"assumed rate: {assumed_mbps} is not a rate in Mbit/s"),
+    )
+    if faults := [fault for holds, fault in rules if not holds]:
+        raise InputError(*faults)
+
+
+@contextmanager
+def _stopped_by_ctrl_c(stop: threading.Event | None) -> Iterator[None]:
+    """Turn the first Ctrl-C into `stop`, unless the program handles that signal itself."""
+    ours = threading.current_thread() is threading.main_thread()
+    if stop is None or not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        stop.set()
+
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def _rates(problem: Problem, previous: Plan | None, assumed: float | None, median: bool) -> list[float]:
+    """The rate to book for each flow. A flow keeps the estimate that an earlier plan booked for it."""
+    known = [flow.rate_mbps for flow in problem.flows if flow.rate_mbps is not None]
+    if len(known) == len(problem.flows):
+        return known
+    booked = {}
+    if assumed is None:
+        routes = previous.routes if previous else ()
+        booked = {route.flow: rate for route in routes if (rate := route.assumed_mbps) is not None and rate >= 0}
+        assumed = (statistics.median if median else statistics.fmean)(known or [RATE_WHEN_NONE_IS_KNOWN_MBPS])
+    return [booked.get(flow.id, assumed) if flow.rate_mbps is None else flow.rate_mbps for flow in problem.flows]
+
+
+def _plan_from(problem: Problem, job: Job, outcome: Outcome, settings: Settings) -> Plan:
+    net, ledger = job.net, outcome.ledger
+    solve_s, power_w = job.clock.elapsed, power_of(net, ledger)
+    rejected = _rejections(problem, job, outcome)
+    summary: dict[str, Any] = {
+        "admitted": len(problem.flows) - len(rejected),
+        "rejected": len(rejected),
+        "power_w": _tidy(power_w),
+        "hops": hops_of(net, ledger),
+        "status": "optimal" if outcome.optimal else "feasible",
+        "power_bound_w": None if outcome.power_bound_w is None else _tidy(min(outcome.power_bound_w, power_w)),
+        "solve_s": round(solve_s, 6),
+        "repairs": outcome.repairs,
+        "interrupted": job.clock.stop.is_set() or None,
+    }
+    if job.alpha > 0:
+        objective = Objective(job)
+        summary["objective"] = objective.score(ledger).cost / objective.scale
+        if outcome.objective_bound is not None:
+            summary["objective_bound"] = min(outcome.objective_bound / objective.scale, summary["objective"])
+    servers = []
+    for server, uses in zip(problem.servers, ledger.uses, strict=True):
+        functions = [problem.functions[function].id for function in np.flatnonzero(uses)]
+        unused = "off" if settings.horizon == "long" or server.state == "off" else "idle"
+        servers.append({"server": server.id, "state": "active" if functions else unused, "functions": functions})
+    routes = routes_from(problem, net, ledger)
+    return Plan.model_validate(
+        {"settings": settings, "summary": summary, "servers": servers, "routes": routes, "rejected": rejected}
+    )
+
+
+def _tidy(watts: float) -> float:
+    return float(f"{watts:.12g}")
+
+
+def _rejections(problem: Problem, job: Job, outcome: Outcome) -> list[dict[str, str]]:
+    flows = np.flatnonzero(outcome.ledger.length < 0).tolist()
+    if not flows:
+        return []
+    clock, explainer, rejected = job.clock, Explainer(problem, job.net, outcome.ledger, job.work), []
+    hurry_at = clock.elapsed + clock.left + REASONS_GRACE_S
+    for flow in flows:
+        remark = outcome.remarks.get(flow)
+        if remark == UNTRIED_REMARK:
+            reason = f"{remark}; allow more time"
+        else:
+            reason = explainer.reason(flow, hurry=clock.elapsed > hurry_at) + (f" ({remark})" if remark else "")
+        rejected.append({"flow": problem.flows[flow].id, "reason": reason})
+    return rejected
