@@ -157,3 +157,10 @@ def test_the_python_in_the_docs_runs(page):
     scope = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.S)), scope)
     assert greensfc.check(scope["problem"], scope["plan"]) == []
+
+
+def test_a_printed_plan_is_json_in_any_locale():
+    write_json(Path("problem.json"), edited(problem_data(), {"flows.0.id": "Zürich"}))
+    printed = run("plan", "problem.json", "-o", "-").stdout
+    assert printed.isascii()
+    assert json.loads(printed)["routes"][0]["flow"] == "Zürich"

@@ -55,6 +55,8 @@ BAD_FILES = [
     ("p.yaml", "name: a\nname: b", ":2: the key 'name' is repeated"),
     ("p.json", '{"name": "a",}', "comma"),
     ("p.json", '{"name": ' + "9" * 5000 + "}", "digits"),
+    ("p.json", "```json\n{}\n```", "code fence"),
+    ("p.yaml", "version:\xa01\nname: a", "no-break spaces"),
     ("p.json", "[]", "holds a list"),
     ("p.yaml", BOMB, "aliases expand"),
     ("p.yaml", "nodes: &a [*a]", "no complete &a"),

@@ -37,3 +37,10 @@ def test_a_flow_without_a_route_has_no_crossings_and_a_foreign_flow_does_not_cou
     added, dropped = measure_changes(PROBLEM, other, PLAN), measure_changes(PROBLEM, PLAN, other)
     assert (added.added_flows, added.reconfiguration) == (("web",), 2)
     assert (dropped.dropped_flows, dropped.reconfiguration) == (("web",), 2)
+
+
+@pytest.mark.parametrize(("horizon", "started"), [("long", (("b1", "ids"),)), ("short", ())])
+def test_a_fixed_placement_starts_no_function(horizon, started):
+    before = Plan(**edited(plan_data(), {"servers.0.functions": ["fw"]}))
+    after = Plan(**edited(plan_data(), {"settings.horizon": horizon}))
+    assert measure_changes(PROBLEM, before, after).started_functions == started

@@ -23,7 +23,9 @@ def plan(
         Option(help="long (the default) switches servers and places functions; short does neither."),
     ] = None,
     routing: Annotated[Literal["walk", "simple"], Option(help="A walk may revisit nodes; a simple path not.")] = "walk",
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="Then keep the best plan so far.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Default: auto 10, grr 60, others none.")
+    ] = None,
     seed: Annotated[int, Option(metavar="N", help="Seed of the random choices.")] = 0,
     previous_file: Annotated[Path | None, Option("--from", metavar="PLAN", help=_FROM)] = None,
     alpha: Annotated[float, Option(metavar="A", help="Weight of changes against power, from 0 to 1.")] = 0.0,
@@ -71,7 +73,7 @@ def plan(
         if output and not to_stdout:
             save(planned, output)
     if to_stdout:
-        result(format_json(to_data(planned)))
+        result(format_json(to_data(planned), ascii_only=True))  # The encoding of the stream is not ours to choose.
     else:
         show(summarize(problem, planned, previous=previous, everything=everything))
         note(f"Saved the plan to {output}" if output else "The plan was not saved; add -o plan.json to keep it.")

@@ -79,6 +79,8 @@ def _parse(text: str, path: Path) -> tuple[Any, dict[Location, int]]:
     suffix, start = path.suffix.lower(), text.lstrip()[:1]
     if not start:
         return None, {}
+    if text.lstrip().startswith("```"):
+        raise InputError(f"{path}: begins with a Markdown code fence; remove the ``` lines")
     if suffix == ".json" or (suffix not in _YAML_SUFFIXES and start in "{["):
         return parse_json(text, path), {}
     return _parse_yaml(text, path)

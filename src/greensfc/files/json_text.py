@@ -50,9 +50,9 @@ def _cause(error: json.JSONDecodeError) -> str:
     return f"{error.msg.removesuffix(' at').lower()} at {quote(rest[:20])}"
 
 
-def format_json(data: dict[str, Any]) -> str:
+def format_json(data: dict[str, Any], *, ascii_only: bool = False) -> str:
     """One item to a line keeps large files small, and their diffs readable."""
-    encode = json.JSONEncoder(ensure_ascii=False, allow_nan=False).encode
+    encode = json.JSONEncoder(ensure_ascii=ascii_only, allow_nan=False).encode
     members = []
     for key, value in data.items():
         if isinstance(value, list) and value:

@@ -106,9 +106,14 @@ def parse_yaml(text: str, path: Path) -> Parsed:
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
         line, column = (mark.line, mark.column) if mark else (0, 0)
+        near = "".join(text.split("\n")[max(line - 1, 0) : line + 1])
+        if "nesting depth" in str(error.problem):  # Newer parsers look ahead, and meet their own limit first.
+            raise InputError(f"{path}:{line + 1}: is nested too deeply to be a problem or a plan") from None
         if mark and mark.index >= len(text.rstrip()):
             fix = "was the file cut off?"
-        elif "\t" in "".join(text.split("\n")[line : line + 1]):
+        elif "\xa0" in near:
+            fix = "replace the no-break spaces here with plain ones"
+        elif "\t" in near:
             fix = "indent with spaces, not tabs"
         else:
             fix = "check the indentation, brackets and quotes up to here"

@@ -57,7 +57,9 @@ def measure_changes(problem: Problem, before: Plan, after: Plan) -> Changes:
             continue
         if not was_on:
             switched_on.append(server.id)
-        running = (was or server).functions if was_on else ()
+        # A plan need not list deployed functions that no flow uses, so a fixed placement is read from the problem.
+        fixed = after.settings.horizon == "short" or server.slots is None
+        running = (server if fixed or was is None else was).functions if was_on else ()
         if running is not None:
             started += ((server.id, function) for function in now.functions if function not in running)
 

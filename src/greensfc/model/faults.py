@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, get_args
+from unicodedata import normalize
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
@@ -61,8 +62,11 @@ def quote(value: object) -> str:
 
 
 def closest(word: str, choices: Collection[str]) -> str | None:
-    folded = {choice.strip().casefold(): choice for choice in choices}
-    matches = get_close_matches(word[:100].strip().casefold(), folded, n=1)
+    def fold(text: str) -> str:
+        return normalize("NFKC", text[:100]).strip().casefold()
+
+    folded = {fold(choice): choice for choice in choices}
+    matches = get_close_matches(fold(word), folded, n=1)
     return folded[matches[0]] if matches else None
 
 
@@ -152,6 +156,8 @@ def _message(detail: ErrorDetails) -> str:
     if kind not in _EXPECTED:
         return detail["msg"]
     message = f"must be {_EXPECTED[kind].format(**context)}, not {quote(value)}"
+    if kind == "string_type" and value is None:
+        return f"{message}; fill it in, or put the name in quotes"
     if kind == "string_type" and not isinstance(value, dict | list):
         return f"{message}; put the name in quotes"
     if kind == "float_parsing" and re.search(r"\d", str(value)):
