@@ -3,7 +3,6 @@
 import os
 
 import pytest
-
 from support.reference import load_script, reference_folder
 
 

@@ -1,9 +1,11 @@
 """Brute force: every route of one flow, and the optimum of a whole problem."""
 
 from collections import Counter
+from functools import cache
+from itertools import chain, pairwise
 from typing import NamedTuple
 
-from .network import Network, Way, planning_order
+from .network import SLACK, Network, Way
 
 
 class Optimum(NamedTuple):
@@ -20,11 +22,13 @@ def all_ways(network, flow, old=None):
     """
     old = old or Counter()
     ways, expanded = [], set()
+    stops_fit = cache(lambda hosts: network.stops_fit(flow, [(*host, 0) for host in hosts]))
+    path_fits = cache(lambda path: network.links_fit(flow, path) and network.in_time(flow, path))
 
     def extend(path, stops, pending, since_progress):
         way, here = Way(path, stops), path[-1]
-        crossings = way.crossings
-        state = here, frozenset(crossings.items()), tuple(sorted(stop[:2] for stop in stops)), since_progress
+        arcs, hosts = sorted(pairwise(path)), tuple(sorted(stop[:2] for stop in stops))
+        state = here, tuple(arcs), hosts, since_progress
         if state in expanded:
             return
         expanded.add(state)
@@ -32,19 +36,17 @@ def all_ways(network, flow, old=None):
             ways.append(way)
         for i, kind in enumerate(pending[:1] if flow.get("ordered", True) else pending):
             for name, server in network.servers.items():
-                more = (*stops, (kind, name, way.hops))
-                if server["node"] == here and network.stops_fit(flow, more):
+                if server["node"] == here and stops_fit((*hosts, (kind, name))):
+                    more = (*stops, (kind, name, way.hops))
                     extend(path, more, pending[:i] + pending[i + 1 :], frozenset([here]))
         for node in network.neighbours[here]:
-            barred = frozenset() if crossings[here, node] < old[here, node] else since_progress
+            barred = frozenset() if arcs.count((here, node)) < old.get((here, node), 0) else since_progress
             longer = (*path, node)
-            if node in (path if network.simple else barred):
-                continue
-            if network.links_fit(flow, longer) and network.in_time(flow, longer):
+            if node not in (path if network.simple else barred) and path_fits(longer):
                 extend(longer, stops, pending, barred | {node})
 
     start = (flow["source"],)
-    if network.in_time(flow, start):
+    if path_fits(start):
         extend(start, (), tuple(flow.get("chain", ())), frozenset(start))
     return ways
 
@@ -80,42 +82,76 @@ def score(problem, plan, previous=None, alpha=0):
     )
 
 
+class Choice(NamedTuple):
+    way: Way
+    moved: int  # reconfiguration
+    link_loads: frozenset  # (arc, Mbit/s)
+
+
 def _choices(network, flow, old):
-    """(way, reconfiguration) for each route that no other with the same stops beats on every arc."""
+    """A list of routes for each set of stops, without those that another beats on every arc."""
     kept = {}
     for way in sorted(all_ways(network, flow, old), key=lambda way: way.hops):
         crossings = way.crossings
         moved = 0 if old is None else change(old, crossings)
         rivals = kept.setdefault(tuple(sorted(stop[:2] for stop in way.stops)), [])
-        if not any(other <= crossings and other_moved <= moved for _, other_moved, other in rivals):
-            rivals.append((way, moved, crossings))
-    return [(way, moved) for rivals in kept.values() for way, moved, _ in rivals]
+        if not any(rival.moved <= moved and rival.way.crossings <= crossings for rival in rivals):
+            loads = frozenset((arc, count * network.rate(flow)) for arc, count in crossings.items())
+            rivals.append(Choice(way, moved, loads))
+    return list(kept.values())
+
+
+def _still_fitting(network, flow, groups, loads):
+    """`loads` has every (arc, Mbit/s) that occurs in a choice."""
+    too_much = {(arc, load) for arc, load in loads if load > network.link_room[arc] + SLACK}
+    groups = (
+        [choice for choice in group if too_much.isdisjoint(choice.link_loads)]
+        for group in groups
+        if network.stops_fit(flow, group[0].way.stops)
+    )
+    return [group for group in groups if group]
+
+
+def _power_floor(network, hopeful):
+    """No way to admit all these flows draws less: each pays for its load, and the dearest for waking servers."""
+    for_load, for_waking = 0, 0
+    for flow, groups in hopeful:
+        options = [group[0].way.stops for group in groups]
+        for_load += min(sum(network.load_watts(name, network.cpu(flow, kind)) for kind, name, _ in o) for o in options)
+        for_waking = max(for_waking, min(sum(map(network.wake_watts, {stop[1] for stop in o})) for o in options))
+    return network.power() + for_load + for_waking
 
 
 def optimum(problem, horizon="long", routing="walk", previous=None, alpha=0):
     """The most priority, then the least power (or weighted sum), then the fewest hops."""
-    network, flows, before = Network(problem, horizon, routing), planning_order(problem), crossings_of(previous)
-    olds = [before.get(flow["id"], Counter()) if alpha else None for flow in flows]
-    choices = [_choices(network, flow, old) for flow, old in zip(flows, olds, strict=True)]
+    network, before = Network(problem, horizon, routing), crossings_of(previous)
+    olds = {flow["id"]: before.get(flow["id"], Counter()) if alpha else None for flow in problem["flows"]}
+    everything = [(flow, _choices(network, flow, olds[flow["id"]])) for flow in problem["flows"]]
+    loads = {load for _, groups in everything for group in groups for choice in group for load in choice.link_loads}
     best = (1, 0, 0)
 
-    def search(index, priority, moved, hops):
+    def search(waiting, priority, moved, hops):
         nonlocal best
-        # Cost and hops only grow, so this is the best that any completion can reach.
-        hope = sum(flows[i].get("priority", 1) for i in range(index, len(flows)) if choices[i])
-        standing = -(priority + hope), round(weighted_sum(problem, network.power(), moved, alpha), 9), hops
+        # Cost and hops only grow, so no completion beats admitting all that still fits, each at its cheapest.
+        hopeful = [(flow, groups) for flow, groups in waiting if groups]
+        standing = (
+            -(priority + sum(flow.get("priority", 1) for flow, _ in hopeful)),
+            round(weighted_sum(problem, _power_floor(network, hopeful), moved, alpha), 9),
+            hops + sum(min(group[0].way.hops for group in groups) for _, groups in hopeful),
+        )
         if standing >= best:
             return
-        if index == len(flows):
+        if not waiting:
             best = standing
             return
-        flow = flows[index]
-        for way, way_moved in choices[index]:
-            if network.fits(flow, way):
-                network.book(flow, way)
-                search(index + 1, priority + flow.get("priority", 1), moved + way_moved, hops + way.hops)
-                network.book(flow, way, -1)
-        search(index + 1, priority, moved + (olds[index].total() if alpha else 0), hops)
+        # The flow with the fewest choices goes first, so conflicts show early.
+        (flow, groups), *rest = sorted(waiting, key=lambda entry: sum(map(len, entry[1])))
+        for choice in chain.from_iterable(groups):
+            network.book(flow, choice.way)
+            narrowed = [(other, _still_fitting(network, other, theirs, loads)) for other, theirs in rest]
+            search(narrowed, priority + flow.get("priority", 1), moved + choice.moved, hops + choice.way.hops)
+            network.book(flow, choice.way, -1)
+        search(rest, priority, moved + (olds[flow["id"]].total() if alpha else 0), hops)
 
-    search(0, 0, 0, 0)
+    search(everything, 0, 0, 0)
     return Optimum(-best[0], best[1], best[2])

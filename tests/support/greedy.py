@@ -37,9 +37,7 @@ def _energy_rank(network, flow, stops, kind, server):
         return 0, 0
     if state == "off":
         return 2, 0
-    swing = server.get("peak_w", server["active_w"]) - server["active_w"]
-    wake = server["active_w"] - (0 if network.long else server["idle_w"])
-    return 1, round(wake + swing * network.cpu(flow, kind) / server["cpu"], 9)
+    return 1, round(network.wake_watts(server["id"]) + network.load_watts(server["id"], network.cpu(flow, kind)), 9)
 
 
 def _shortest_legs(network, flow, path):

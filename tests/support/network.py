@@ -49,7 +49,9 @@ class Network:
                 self.delay[arc] = link["delay_ms"]
                 self.link_room[arc] = ceiling - link.get("background_mbps", 0)
                 self.neighbours[arc[0]].append(arc[1])
-        self.cpu_ceiling = {name: policy.get("max_server_utilization", 1) * s["cpu"] for name, s in self.servers.items()}
+        self.cpu_ceiling = {
+            name: policy.get("max_server_utilization", 1) * s["cpu"] for name, s in self.servers.items()
+        }
         self.cpu_load = dict.fromkeys(self.servers, 0)
         self.running = {name: Counter() for name in self.servers}
 
@@ -98,12 +100,19 @@ class Network:
     def fits(self, flow, way):
         return self.links_fit(flow, way.path) and self.stops_fit(flow, way.stops) and self.in_time(flow, way.path)
 
+    def load_watts(self, name, cpu):
+        server = self.servers[name]
+        return (server.get("peak_w", server["active_w"]) - server["active_w"]) * cpu / server["cpu"]
+
+    def wake_watts(self, name):
+        server = self.servers[name]
+        return 0 if self.running[name] else server["active_w"] - (0 if self.long else server["idle_w"])
+
     def power(self):
         total = 0
         for name, server in self.servers.items():
             if self.running[name]:
-                swing = server.get("peak_w", server["active_w"]) - server["active_w"]
-                total += server["active_w"] + swing * self.cpu_load[name] / server["cpu"]
+                total += server["active_w"] + self.load_watts(name, self.cpu_load[name])
             elif not self.long and server.get("state") != "off":
                 total += server["idle_w"]
         return total
