@@ -1,5 +1,6 @@
 """The greensfc command. Its modules import the heavy libraries only once a command runs."""
 
+import gc
 import io
 import os
 import sys
@@ -46,6 +47,7 @@ def run() -> None:
     """The console entry point."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # A name that the terminal cannot encode is no crash.
+    gc.set_threshold(100_000)  # Imports and large files make many objects that last, and little garbage.
     status = 0
     try:
         app(prog_name="greensfc")
@@ -61,4 +63,5 @@ def run() -> None:
             with suppress(OSError):
                 stream.flush()
         os._exit(status)
+    gc.freeze()  # Spares the exit a slow search for cycles among Numba's objects.
     sys.exit(status)

@@ -145,8 +145,12 @@ def _rejections(problem: Problem, plan: Plan, limit: int | None) -> Section:
     priorities = {flow.id: flow.priority for flow in problem.flows}
     shown = sorted(plan.rejected, key=lambda entry: -priorities[entry.flow])[:limit]
     yield from _heading("Rejected flows")
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column(style="red", max_width=24, overflow="fold")
+    grid.add_column(overflow="fold")
     for entry in shown:
-        yield Padding.indent(Text.assemble((printable(entry.flow), "red"), ": ", printable(entry.reason)), 2)
+        grid.add_row(Text(printable(entry.flow) + ":"), Text(printable(entry.reason)))
+    yield Padding.indent(grid, 2)
     yield from _more(len(plan.rejected) - len(shown), "rejection")
 
 
