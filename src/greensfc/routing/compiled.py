@@ -15,6 +15,12 @@ from numba.core import event
 Array = np.ndarray[Any, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
+# Numba compiles a callee afresh for each literal and each integer width that it is handed. These casts spare that.
+as_int = cast(Callable[[Any], int], np.int64)
+as_bool = cast(Callable[[Any], bool], np.bool_)
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+
 
 @cache
 def _sources_digest() -> str:
@@ -27,7 +33,7 @@ def kernel(function: F) -> F:
     """Compile a function that Python calls. It may not allocate: that spares every reference count."""
     # Numba's cache misses edits to a callee in another file, and names its files after the function.
     function.__qualname__ += f"_{_sources_digest()}"
-    compiled = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cfunc_wrapper=True)(function)
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     with suppress(RuntimeError):  # No folder is writable: compile on every run instead.
         compiled.enable_caching()
     return cast(F, compiled)
@@ -35,8 +41,7 @@ def kernel(function: F) -> F:
 
 def inner(function: F) -> F:
     """Compile a function that only kernels call. Calling it from Python is not possible."""
-    options = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**options)(function))
+    return cast(F, numba.njit(**_INNER_OPTIONS)(function))
 
 
 def records(count: int, **fields: type) -> Array:

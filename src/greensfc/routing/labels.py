@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Array, inner, records
+from .compiled import Array, as_int, inner, records
 from .heap import new_heap
 from .ledger import Ledger, longest_route
 from .network import Network
@@ -96,7 +96,7 @@ def price_stop(
 def retrace(net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, index: int, rate: float, stops: int) -> int:
     """The node or arc at which a label's last crossing meets its own past, or -1. Also sets its history bit."""
     labels, label = work.labels, work.labels[index]
-    before, crossings, resource = label.parent, 0, np.int64(label.node)
+    before, crossings, resource = label.parent, 0, as_int(label.node)
     if net.simple:
         while before > 0:
             if labels[before].node == label.node:
@@ -115,9 +115,9 @@ def retrace(net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, index
     if work.watched[resource]:
         bit = work.watched[resource] - 1 + crossings
         if bit < 64:
-            label.low_bits |= np.int64(1) << bit
+            label.low_bits |= as_int(1) << bit
         else:
-            label.high_bits |= np.int64(1) << (bit - 64)
+            label.high_bits |= as_int(1) << (bit - 64)
     return -1
 
 
@@ -125,16 +125,16 @@ def retrace(net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, index
 def stops_in_the_way(net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, flow_index: int, index: int) -> int:
     """The positions of a label's stops at watched servers that could not also take all of the remaining chain."""
     flow, labels, stage = net.flows[flow_index], work.labels, work.labels[index].stage
-    found, stop = 0, np.int64(index)
+    found, stop = 0, as_int(index)
     while stop >= 0:
         server = labels[stop].server
         if work.watched[len(work.watched) - len(net.servers) + server]:
-            served_here, other = 0, np.int64(index)
+            served_here, other = 0, as_int(index)
             while other >= 0:
-                served_here |= np.int64(labels[other].server == server) << labels[other].position
+                served_here |= as_int(labels[other].server == server) << labels[other].position
                 other = labels[labels[other].parent].last_stop
             cpu = ledger.cpu_load[server] if tariff.servers[server].penalty == np.inf else 0.0
-            kinds = np.int64(ledger.kinds[server])
+            kinds = as_int(ledger.kinds[server])
             for position in range(flow.length):
                 function = net.chains[flow.first + position]
                 to_come = position >= stage if flow.ordered else not (stage >> position) & 1
@@ -148,7 +148,7 @@ def stops_in_the_way(net: Network, ledger: Ledger, tariff: Tariff, work: Workspa
 
 
 @inner
-def is_dominated(tariff: Tariff, work: Workspace, index: int, rival_index: int, chain_done: bool) -> bool:
+def is_dominated(tariff: Tariff, work: Workspace, index: int, rival_index: int, weigh_waking: bool) -> bool:
     """Whether some settled label can do, at no more cost, all that this one can."""
     labels, label = work.labels, work.labels[index]
     while rival_index >= 0:
@@ -158,7 +158,7 @@ def is_dominated(tariff: Tariff, work: Workspace, index: int, rival_index: int, 
         if rival.delay > label.delay or rival.low_bits & ~label.low_bits or rival.high_bits & ~label.high_bits:
             continue
         # The rival must be able to afford the servers that only this label has woken.
-        lead, mine = label.cost - rival.cost + COST_NOISE, -1 if chain_done else label.last_stop
+        lead, mine = label.cost - rival.cost + COST_NOISE, label.last_stop if weigh_waking else -1
         while mine >= 0 and lead >= 0:
             if labels[mine].woke:
                 theirs = rival.last_stop

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import Array, inner, kernel
+from .compiled import Array, as_int, inner, kernel
 from .network import Network
 
 
@@ -122,19 +122,19 @@ def book(net: Network, ledger: Ledger, flow: int, steps: Array, length: int) -> 
         ledger.pool[start + at] = steps[at]
     ledger.start[flow], ledger.length[flow] = start, length
     ledger.end[0] += length
-    tally(net, ledger, flow, np.int64(1))
+    tally(net, ledger, flow, as_int(1))
 
 
 @inner
 def restore(net: Network, ledger: Ledger, flow: int, start: int, length: int) -> None:
     """Book again a route that is still in the pool; a length of -1 leaves the flow without one."""
     ledger.start[flow], ledger.length[flow] = start, length
-    tally(net, ledger, flow, np.int64(1))
+    tally(net, ledger, flow, as_int(1))
 
 
 @inner
 def release(net: Network, ledger: Ledger, flow: int) -> None:
-    tally(net, ledger, flow, np.int64(-1))
+    tally(net, ledger, flow, as_int(-1))
     ledger.length[flow] = -1
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.plan import Horizon, Routing
 from ..model.problem import Problem
-from .compiled import Array, kernel, records
+from .compiled import Array, as_int, kernel, records
 from .heap import drop_first, new_heap, push
 
 # Just inside the format's tolerance of 1e-6, so that rounding never carries a plan past the checker's limit.
@@ -166,7 +166,7 @@ def _fill_distances(first: Array, tails: Array, lengths: Array, wanted: Array, h
         for node in range(len(wanted)):
             table[target, node] = np.inf
         table[target, target] = 0.0
-        size = push(heap, np.int64(0), 0.0, 0.0, target)
+        size = push(heap, as_int(0), 0.0, 0.0, target)
         while size:
             distance, node = heap[0].key, heap[0].item
             size = drop_first(heap, size)
@@ -175,4 +175,4 @@ def _fill_distances(first: Array, tails: Array, lengths: Array, wanted: Array, h
             for arc in range(first[node], first[node + 1]):
                 if distance + lengths[arc] < table[target, tails[arc]]:
                     table[target, tails[arc]] = distance + lengths[arc]
-                    size = push(heap, size, distance + lengths[arc], 0.0, np.int64(tails[arc]))
+                    size = push(heap, size, distance + lengths[arc], 0.0, as_int(tails[arc]))

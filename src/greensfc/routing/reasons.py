@@ -56,6 +56,8 @@ class Explainer:
         if self._routes(self.wide_links, self.ledger, index):
             fastest = self.work.steps[: result["length"]]
         obstacles = self._full_links(index, fastest) + self._full_servers(index, fastest)
+        if not obstacles and flow.priority == 0:
+            return "its priority is 0, which is not worth any power or capacity"
         if not obstacles:
             return self._crowded(index)
         more = f"; and {len(obstacles) - SHOWN} more" if len(obstacles) > SHOWN else ""

@@ -9,7 +9,7 @@ pass also compares labels by their use of those resources. Likewise for servers 
 
 import numpy as np
 
-from .compiled import inner, kernel
+from .compiled import as_bool, as_int, inner, kernel
 from .heap import drop_first, push
 from .labels import (
     COST_NOISE,
@@ -43,15 +43,17 @@ def find_route(
     result, nodes, arcs = work.result[0], len(net.first_arc) - 1, len(net.arcs)
     result.cost, result.length, result.proven = ceiling, -1, False
     give_up_at = result.effort + (effort if effort else WALK_EFFORT)
-    rate, bits, first_pass = net.flows[flow].rate, 0, np.bool_(True)
+    rate, bits, first_pass = net.flows[flow].rate, 0, as_bool(True)
     while True:
-        doubt = _search(net, ledger, tariff, work, flow, first_pass, effort == QUICK, give_up_at)
+        # Until some route is known, only feasibility is in question, and who has woken what does not bear on that.
+        weigh_waking = not first_pass and result.cost < np.inf
+        doubt = _search(net, ledger, tariff, work, flow, first_pass, weigh_waking, effort == QUICK, give_up_at)
         if effort == QUICK:
             return int(result.length)
         result.proven = doubt >= result.cost - COST_NOISE
         if first_pass and doubt == np.inf:
             return int(result.length)
-        learnt, first_pass = first_pass, np.bool_(False)
+        learnt, first_pass = not weigh_waking and result.cost < np.inf, as_bool(False)
         finished = result.proven or doubt < 0
         for resource in range(len(work.watched)):
             if work.obstacles[resource] and not finished:
@@ -60,7 +62,7 @@ def find_route(
                 if nodes <= resource < nodes + arcs:
                     needed = int((net.arcs[resource - nodes].limit - ledger.arc_load[resource - nodes]) / rate) + 1
                 if bits + needed <= HISTORY_BITS:
-                    work.watched[resource], learnt = bits + 1, np.bool_(True)
+                    work.watched[resource], learnt = bits + 1, as_bool(True)
                     bits += needed
             work.obstacles[resource] = False
         if finished or not learnt:
@@ -77,6 +79,7 @@ def _search(
     work: Workspace,
     flow_index: int,
     first_pass: bool,
+    weigh_waking: bool,
     quick: bool,
     give_up_at: int,
 ) -> float:
@@ -102,10 +105,10 @@ def _search(
     root = labels[0]
     root.cost, root.delay, root.low_bits, root.high_bits = 0.0, 0.0, 0, 0
     root.parent, root.node, root.stage, root.last_stop, root.server = -1, flow.source, 0, -1, -1
-    made, doubt, ceiling = 1, np.inf, result.cost - COST_NOISE
-    size = push(heap, np.int64(0), 0.0, 0.0, np.int64(0))
+    made, doubt, first_waking, ceiling = 1, np.inf, np.inf, result.cost - COST_NOISE
+    size = push(heap, as_int(0), 0.0, 0.0, as_int(0))
     while size:
-        estimate, index = heap[0].key, np.int64(heap[0].item)
+        estimate, index = heap[0].key, as_int(heap[0].item)
         size = drop_first(heap, size)
         label = labels[index]
         node, stage = label.node, label.stage
@@ -118,14 +121,14 @@ def _search(
             if label.overfills:
                 obstacle = server_base + label.server
         elif index > 0:
-            obstacle = retrace(net, ledger, tariff, work, index, rate, np.int64(flow.length))
+            obstacle = retrace(net, ledger, tariff, work, index, rate, as_int(flow.length))
         if obstacle >= 0 and (quick or work.watched[obstacle]):
             continue
         rival = work.settled[stage * nodes + node]
         if first_pass:
             if rival >= 0 and labels[rival].delay <= label.delay:
                 continue
-        elif is_dominated(tariff, work, index, np.int64(rival), stage == last_stage):
+        elif is_dominated(tariff, work, index, as_int(rival), weigh_waking and stage != last_stage):
             continue
         if obstacle >= 0:
             work.obstacles[obstacle], doubt = True, min(doubt, estimate)
@@ -133,13 +136,12 @@ def _search(
         label.older, work.settled[stage * nodes + node] = rival, index
         if stage == last_stage and node == flow.target:
             write_route(work, index)
-            return doubt
-        if first_pass:
-            if label.server >= 0 and label.woke and stage != last_stage:
-                doubt = min(doubt, estimate)
-        elif label.server >= 0:
+            break
+        if not weigh_waking and label.server >= 0 and label.woke and stage != last_stage:
+            first_waking = min(first_waking, estimate)
+        if not first_pass and label.server >= 0:
             label.in_the_way = stops_in_the_way(net, ledger, tariff, work, flow_index, index)
-        else:
+        elif not first_pass:
             label.in_the_way = labels[label.parent].in_the_way if index else 0
 
         arcs_here = net.first_arc[node + 1] - net.first_arc[node]
@@ -187,11 +189,11 @@ def _search(
                 child = labels[made]
                 child.parent, child.server, child.position = index, server, position
                 child.step = ~(server * functions + function)
-                cost = label.cost + price_stop(net, ledger, tariff, labels, made, rate, np.int64(function))
+                cost = label.cost + price_stop(net, ledger, tariff, labels, made, rate, as_int(function))
                 key = cost + least_hop * hops_left[node] + work.still_to_pay[next_stage]
                 if key < ceiling:
                     child.cost, child.delay, child.node, child.stage = cost, label.delay, node, next_stage
                     child.low_bits, child.high_bits, child.last_stop = label.low_bits, label.high_bits, made
                     size = push(heap, size, key, label.delay + delay_left[node], made)
                     made += 1
-    return doubt
+    return min(doubt, first_waking) if result.cost < np.inf else doubt

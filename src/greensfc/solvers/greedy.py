@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..routing.compiled import Array, inner, kernel
+from ..routing.compiled import Array, as_int, inner, kernel
 from ..routing.heap import drop_first, push
 from ..routing.labels import Workspace
 from ..routing.ledger import Ledger, book, release, within_limits
@@ -52,7 +52,7 @@ def place_flows(
                 verdicts[flow] = DEAD_END
                 continue
         # Spreading needs a good route, not a proven best one.
-        length = find_route(net, ledger, tariff, work, flow, np.int64(QUICK), np.inf) if rule == SPREAD else -1
+        length = find_route(net, ledger, tariff, work, flow, as_int(QUICK), np.inf) if rule == SPREAD else -1
         if length < 0:
             length = find_route(net, ledger, tariff, work, flow, effort, np.inf)
         if length < 0:
@@ -78,7 +78,7 @@ def _nearest_first(net: Network, ledger: Ledger, work: Workspace, flow_index: in
     flow, steps, functions = net.flows[flow_index], work.steps, len(net.cpu_per_mbps)
     # The router is at rest, so its labels serve as one record a node: delay from here, and the arc that led there.
     marks, heap = work.labels, work.heap
-    here, length = np.int64(flow.source), 0
+    here, length = as_int(flow.source), 0
     for position in range(flow.length + 1):
         function = net.chains[flow.first + position] if position < flow.length else TO_TARGET
         for node in range(len(net.first_arc) - 1):
@@ -89,10 +89,10 @@ def _nearest_first(net: Network, ledger: Ledger, work: Workspace, flow_index: in
                 if step >= 0:
                     marks[net.arcs[step].head].delay = -1.0
         marks[here].delay = 0.0
-        size = push(heap, np.int64(0), 0.0, 0.0, here)
+        size = push(heap, as_int(0), 0.0, 0.0, here)
         goal, chosen, best_rank = -1, -1, np.inf
         while size:
-            delay, node = heap[0].key, np.int64(heap[0].item)
+            delay, node = heap[0].key, as_int(heap[0].item)
             size = drop_first(heap, size)
             if delay > marks[node].delay:
                 continue
@@ -120,7 +120,7 @@ def _nearest_first(net: Network, ledger: Ledger, work: Workspace, flow_index: in
                         room -= flow.rate * (step == arc)
                 if room >= 0:
                     marks[head].delay, marks[head].step = further, arc
-                    size = push(heap, size, further, float(head), np.int64(head))
+                    size = push(heap, size, further, float(head), as_int(head))
         if goal < 0:
             return -1
         node = goal

@@ -4,13 +4,13 @@ import numpy as np
 
 from ..model.errors import InputError
 from ..routing.compiled import Array
-from ..routing.ledger import Ledger, ledger_from, new_ledger, power_of
+from ..routing.ledger import Ledger, copy_of, ledger_from, new_ledger, power_of
 from ..routing.router import find_route, full_effort
 from ..routing.tariff import flat_tariff, power_tariff
 from .job import Clock, Job, Outcome
 from .layered import LayeredModel, size_of
 from .milp import Answer, proves, safe
-from .objective import NOISE, Objective
+from .objective import NOISE, Objective, priority_unit
 from .one_by_one import best_of_fast, place
 from .polish import polished
 
@@ -38,7 +38,7 @@ def hopeless_flows(job: Job, ledger: Ledger) -> Array:
     """Whether each flow is proven to have no route even with the network to itself."""
     net, empty, tariff = job.net, new_ledger(job.net), flat_tariff(job.net)
     hopeless = np.zeros(len(net.flows), bool)
-    for flow in np.flatnonzero(ledger.length < 0):
+    for flow in np.flatnonzero(ledger.length < 0).tolist():
         if job.clock.left and find_route(net, empty, tariff, job.work, flow, full_effort(net), np.inf) < 0:
             hopeless[flow] = job.work.result[0]["proven"]
     return hopeless
@@ -83,17 +83,17 @@ class Exact:
         )
 
     def _admit_most(self) -> bool:
-        unit = self.job.net.flows["priority"].min()
+        unit = priority_unit(self.job.net)
         most = -unit * self._minimise(-self.layered.priority_costs() / unit, self.job.clock.left * ADMISSION_SHARE)
         return proves(-most, -self.score.priority)
 
     def _hold_priority(self, hopeless: Array) -> None:
         model, priorities = self.layered.model, self.job.net.flows["priority"]
         if ((self.best.length >= 0) | hopeless).all():
-            model.put(model.add_rows(len(hopeless), ~hopeless, ~hopeless), self.layered.admitted)
+            model.put(model.add_rows(len(hopeless), ~hopeless & (priorities > 0), ~hopeless), self.layered.admitted)
         else:
-            least = self.score.priority * (1 - NOISE) / priorities.min()
-            model.add_row(self.layered.admitted, priorities / priorities.min(), lower=least)
+            least = self.score.priority * (1 - NOISE) / priority_unit(self.job.net)
+            model.add_row(self.layered.admitted, priorities / priority_unit(self.job.net), lower=least)
 
     def _minimise(self, costs: Array, seconds: float, power_offset: float | None = None) -> float:
         """Improve the best plan, and return a bound on these costs."""
@@ -128,6 +128,7 @@ class Exact:
         return bound
 
     def _offer(self, ledger: Ledger) -> None:
-        ledger = place(self.job, ledger, power_tariff(self.job.net), quiet=True).ledger
-        if (score := self.objective.score(ledger)).beats(self.score):
-            self.best, self.score = ledger, score
+        """Keep a plan that is better, as it is or with the flows added that still fit."""
+        for plan in (ledger, place(self.job, copy_of(ledger), power_tariff(self.job.net), quiet=True).ledger):
+            if (score := self.objective.score(plan)).beats(self.score):
+                self.best, self.score = plan, score

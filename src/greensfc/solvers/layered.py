@@ -169,7 +169,7 @@ class LayeredModel:
         """The ledger as a solution, if the model has all of its edges."""
         values, nodes = np.zeros(self.model.columns), len(self.net.first_arc) - 1
         values[self.on[ledger.kinds > 0]] = values[self.placed[ledger.uses > 0]] = 1
-        for flow in np.flatnonzero(ledger.length >= 0):
+        for flow in np.flatnonzero(ledger.length >= 0).tolist():
             edges, state = self.edges[flow], self.net.flows["source"][flow] % nodes
             values[edges.admitted] = 1
             for step in steps_of(ledger, flow):

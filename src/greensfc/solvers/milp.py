@@ -61,7 +61,7 @@ class Model:
         rows, columns, values = (np.concatenate([[], *(part[i] for part in self._entries)]) for i in range(3))
         cells, groups = np.unique(columns.astype(np.int64) * self.rows + rows.astype(np.int64), return_inverse=True)
         sides = np.concatenate([np.empty((0, 2)), *self._sides])
-        highs = highspy.Highs()
+        highs = highspy.Highs()  # type: ignore[no-untyped-call]
         defaults = {"output_flag": False, "threads": 1, "mip_rel_gap": PROOF_TOLERANCE / 10, "mip_abs_gap": 1e-9}
         for name, value in (defaults | {"small_matrix_value": 1e-12, "large_matrix_value": 1e30} | options).items():
             if highs.setOptionValue(name, value) == highspy.HighsStatus.kError:

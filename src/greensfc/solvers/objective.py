@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..routing.ledger import Ledger, all_steps, hops_of, power_of, priority_of
+from ..routing.network import Network
 from .job import Job
 
 NOISE = 1e-9
@@ -21,6 +22,12 @@ class Score(NamedTuple):
         if abs(self.cost - other.cost) > NOISE * other.cost:
             return self.cost < other.cost
         return self.hops < other.hops
+
+
+def priority_unit(net: Network) -> float:
+    """The least priority above zero, by which a model scales the rest."""
+    priorities = net.flows["priority"]
+    return float(priorities[priorities > 0].min()) if priorities.any() else 1.0
 
 
 class Objective:

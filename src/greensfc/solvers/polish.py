@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..routing.compiled import Array, inner, kernel
+from ..routing.compiled import Array, as_int, inner, kernel
 from ..routing.labels import Workspace
 from ..routing.ledger import Ledger, book, copy_of, release, restore, with_room
 from ..routing.network import Network
@@ -33,10 +33,10 @@ def _reroute(net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, flow
         if work.result[0].effort > pause_at or ledger.end[0] + len(work.steps) > len(ledger.pool):
             return done
         flow = flows[done]
-        start, length = ledger.start[flow], np.int64(ledger.length[flow])
+        start, length = ledger.start[flow], as_int(ledger.length[flow])
         release(net, ledger, flow)
         ceiling = _added_cost(net, ledger, tariff, ledger.pool[start : start + length], net.flows[flow].rate)
-        shorter = find_route(net, ledger, tariff, work, flow, np.int64(QUICK), ceiling - TIE_BREAKING_HOP_W / 2)
+        shorter = find_route(net, ledger, tariff, work, flow, as_int(QUICK), ceiling - TIE_BREAKING_HOP_W / 2)
         if shorter >= 0:
             book(net, ledger, flow, work.steps, shorter)
             moved[0] += 1
