@@ -148,6 +148,46 @@ def stops_in_the_way(net: Network, ledger: Ledger, tariff: Tariff, work: Workspa
 
 
 @inner
+def waking_needs(net: Network, ledger: Ledger, tariff: Tariff, flow_index: int) -> tuple[int, float]:
+    """A bit for each function of the chain that no awake server in reach can take, and the cheapest waking in reach."""
+    flow, least = net.flows[flow_index], np.inf
+    unserved = (as_int(1) << flow.length) - 1
+    for server in range(len(net.servers)):
+        host = net.servers[server]
+        if net.delay_to[host.node, flow.source] + net.delay_to[flow.target, host.node] > flow.budget:
+            continue
+        if ledger.kinds[server] == 0 and tariff.servers[server].wake > 0:
+            least = min(least, tariff.servers[server].wake)
+            continue
+        for position in range(flow.length):
+            function = net.chains[flow.first + position]
+            if tariff.allowed[server, function] and (
+                ledger.uses[server, function] or ledger.kinds[server] < host.slots
+            ):
+                unserved &= ~(1 << position)
+    for position in range(flow.length):
+        for before in range(position):
+            if net.chains[flow.first + before] == net.chains[flow.first + position]:
+                unserved &= ~(1 << position)
+    return unserved, least
+
+
+@inner
+def must_wake_more(net: Network, tariff: Tariff, labels: Array, flow_index: int, index: int, unserved: int) -> bool:
+    """Whether the servers that a label has woken cannot hold all of the `unserved` functions between them."""
+    flow, lacking, slots, stop = net.flows[flow_index], unserved, 0, index
+    while stop >= 0:
+        if labels[stop].woke:
+            slots += net.servers[labels[stop].server].slots
+            for position in range(flow.length):
+                lacking &= ~(as_int(tariff.allowed[labels[stop].server, net.chains[flow.first + position]]) << position)
+        stop = labels[labels[stop].parent].last_stop
+    for position in range(flow.length):
+        slots -= (unserved >> position) & 1
+    return lacking != 0 or slots < 0
+
+
+@inner
 def is_dominated(tariff: Tariff, work: Workspace, index: int, rival_index: int, weigh_waking: bool) -> bool:
     """Whether some settled label can do, at no more cost, all that this one can."""
     labels, label = work.labels, work.labels[index]

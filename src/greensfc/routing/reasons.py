@@ -24,6 +24,7 @@ class Explainer:
         self.has_slot = (ledger.uses > 0) | (ledger.kinds < net.servers["slots"])[:, None]
         arcs, servers, flows = net.arcs.copy(), net.servers.copy(), net.flows.copy()
         arcs["limit"] = servers["limit"] = np.inf
+        servers["slots"] = len(problem.functions)
         flows["budget"] = 1e200
         self.boundless = net._replace(arcs=arcs, servers=servers, flows=flows)
         self.wide_links = net._replace(arcs=arcs)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .compiled import as_bool, as_int, inner, kernel
 from .heap import drop_first, push
-from .labels import (
+from .labels import must_wake_more, waking_needs, (
     COST_NOISE,
     HISTORY_BITS,
     Workspace,
@@ -27,7 +27,9 @@ from .tariff import Tariff
 
 # Effort counts labels made and compared. QUICK is a single pass: any route that it finds is valid, but unproven.
 QUICK = 0
-SIMPLE_EFFORT = 3_000_000
+SIMPLE_EFFORT = 2_000_000
+# Among simple paths, proving a route the best can cost far more than finding it, and matters less.
+SIMPLE_PROOF_EFFORT = 200_000
 WALK_EFFORT = 100_000_000
 
 
@@ -54,6 +56,8 @@ def find_route(
         if first_pass and doubt == np.inf:
             return int(result.length)
         learnt, first_pass = not weigh_waking and result.cost < np.inf, as_bool(False)
+        if net.simple and result.length >= 0:
+            give_up_at = min(give_up_at, result.effort + SIMPLE_PROOF_EFFORT)
         finished = result.proven or doubt < 0
         for resource in range(len(work.watched)):
             if work.obstacles[resource] and not finished:
@@ -102,6 +106,8 @@ def _search(
     for state in range((last_stage + 1) * nodes):
         work.settled[state] = -1
 
+    unserved, least_waking = waking_needs(net, ledger, tariff, flow_index) if weigh_waking else (as_int(0), 0.0)
+
     root = labels[0]
     root.cost, root.delay, root.low_bits, root.high_bits = 0.0, 0.0, 0, 0
     root.parent, root.node, root.stage, root.last_stop, root.server = -1, flow.source, 0, -1, -1
@@ -120,6 +126,9 @@ def _search(
         if label.server >= 0:
             if label.overfills:
                 obstacle = server_base + label.server
+            if weigh_waking and label.woke and estimate + least_waking >= ceiling:  # noqa: SIM102
+                if must_wake_more(net, tariff, labels, flow_index, index, unserved):
+                    continue
         elif index > 0:
             obstacle = retrace(net, ledger, tariff, work, index, rate, as_int(flow.length))
         if obstacle >= 0 and (quick or work.watched[obstacle]):
@@ -137,8 +146,6 @@ def _search(
         if stage == last_stage and node == flow.target:
             write_route(work, index)
             break
-        if not weigh_waking and label.server >= 0 and label.woke and stage != last_stage:
-            first_waking = min(first_waking, estimate)
         if not first_pass and label.server >= 0:
             label.in_the_way = stops_in_the_way(net, ledger, tariff, work, flow_index, index)
         elif not first_pass:
@@ -180,8 +187,7 @@ def _search(
             function = net.chains[flow.first + position]
             next_stage = stage + 1 if flow.ordered else stage | (1 << position)
             rival = work.settled[next_stage * nodes + node]
-            if first_pass and rival >= 0 and labels[rival].delay <= label.delay:
-                continue
+            beaten = first_pass and rival >= 0 and labels[rival].delay <= label.delay
             for slot in range(net.first_server[node], net.first_server[node + 1]):
                 server = net.servers_by_node[slot]
                 if not tariff.allowed[server, function]:
@@ -191,7 +197,9 @@ def _search(
                 child.step = ~(server * functions + function)
                 cost = label.cost + price_stop(net, ledger, tariff, labels, made, rate, as_int(function))
                 key = cost + least_hop * hops_left[node] + work.still_to_pay[next_stage]
-                if key < ceiling:
+                if child.woke and not weigh_waking and next_stage != last_stage:
+                    first_waking = min(first_waking, key)
+                if key < ceiling and not beaten:
                     child.cost, child.delay, child.node, child.stage = cost, label.delay, node, next_stage
                     child.low_bits, child.high_bits, child.last_stop = label.low_bits, label.high_bits, made
                     size = push(heap, size, key, label.delay + delay_left[node], made)
