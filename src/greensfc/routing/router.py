@@ -11,14 +11,16 @@ import numpy as np
 
 from .compiled import as_bool, as_int, inner, kernel
 from .heap import drop_first, push
-from .labels import must_wake_more, waking_needs, (
+from .labels import (
     COST_NOISE,
     HISTORY_BITS,
     Workspace,
     is_dominated,
+    must_wake_more,
     price_stop,
     retrace,
     stops_in_the_way,
+    waking_needs,
     write_route,
 )
 from .ledger import Ledger
