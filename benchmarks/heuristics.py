@@ -1,6 +1,6 @@
 """Time the heuristics against their rivals, side by side. Prints Markdown; exits 1 if a target is missed.
 
-    python benchmarks/heuristics.py
+    python benchmarks/heuristics.py [memory] [rivals] [scaling]
 
 The backbone rows need the reference problems (GREENSFC_REFERENCE) and are skipped without them.
 """
@@ -52,9 +52,9 @@ def time_solve(problem, algorithm):
 
 
 def best_of(rounds, *contestants):
-    """Each one's fastest result. They take turns, so that a busy spell hits them alike."""
+    """Each one's least figures. They take turns, so that a busy spell hits them alike."""
     results = [[contestant() for contestant in contestants] for _ in range(rounds)]
-    return [min(column) for column in zip(*results, strict=True)]
+    return [tuple(map(min, zip(*runs, strict=True))) for runs in zip(*results, strict=True)]
 
 
 def row(*cells):
@@ -86,6 +86,7 @@ def against_rivals(backbones):
         library, rival, target = rivals[algorithm]
         rounds = 2 if library == "HiGHS" else ROUNDS
         ours, (rival_s, placed) = best_of(rounds, partial(time_solve, problem, algorithm), partial(rival, problem))
+        ours = Timing(*ours)
         row(
             name,
             len(problem["flows"]),
@@ -105,7 +106,8 @@ def scaling():
     few, many = abilene(2000), abilene(20000)
     table("Algorithm", "Per flow, `solve_s`", "Per flow, whole call", "Growth, `solve_s`", "Growth, whole call")
     for algorithm in ("nsf", "ensf", "sfra", "3r"):
-        small, large = best_of(ROUNDS, partial(time_solve, few, algorithm), partial(time_solve, many, algorithm))
+        runs = best_of(ROUNDS, partial(time_solve, few, algorithm), partial(time_solve, many, algorithm))
+        small, large = (Timing(*figures) for figures in runs)
         per_flow = [f"{1e6 * seconds / len(few['flows']):.1f} µs" for seconds in (small.solve_s, small.call_s)]
         row(algorithm, *per_flow, f"{large.solve_s / small.solve_s:.1f}", f"{large.call_s / small.call_s:.1f}")
         if large.solve_s / small.solve_s > 12:
@@ -130,17 +132,16 @@ def memory():
 
 
 def main():
-    backbones, misses = {}, []
-    if (reference_folder() / "problems").is_dir():
-        backbones = {name: read_problem(name, reference_folder()) for name in ("geant", "germany50")}
-        # First, because a child's peak starts from its parent's size.
-        misses += memory()
-    else:
+    has_reference = (reference_folder() / "problems").is_dir()
+    if not has_reference:
         print("Skipping the backbones: set GREENSFC_REFERENCE to the reference folder.", file=sys.stderr)
-    misses += [*against_rivals(backbones), *scaling()]
-    for miss in misses:
-        print(f"Missed: {miss}", file=sys.stderr)
-    return bool(misses)
+    backbones = {name: read_problem(name, reference_folder()) for name in ("geant", "germany50") if has_reference}
+    # Memory goes first, because a child's peak starts from its parent's size.
+    parts = {"memory": memory() if has_reference else (), "rivals": against_rivals(backbones), "scaling": scaling()}
+    chosen = set(sys.argv[1:] or parts)
+    if not chosen <= set(parts):
+        return __doc__
+    return "\n".join(f"Missed: {miss}" for name, misses in parts.items() if name in chosen for miss in misses) or 0
 
 
 if __name__ == "__main__":

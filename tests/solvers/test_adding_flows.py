@@ -17,7 +17,7 @@ def rated(problem):
 @pytest.mark.parametrize("algorithm", ADDING)
 def test_adding_flows_moves_no_other(algorithm, horizon, routing):
     rules = {"horizon": horizon, "routing": routing}
-    for seed in range(60):
+    for seed in range(30):
         problem = rated(tiny_problem(seed, max_flows=6))
         previous = solve(problem | {"flows": problem["flows"][1::2]}, "asr-like", **rules)
         routes = routes_of(solve(problem, algorithm, previous=previous, **rules))

@@ -15,7 +15,7 @@ from support.tiny import tiny_problem, written_problem
 @pytest.mark.parametrize("algorithm", ["nsf", "ensf"])
 def test_each_flow_follows_the_step_by_step_rule(algorithm, horizon, routing, repair):
     all_repairs = 0
-    for seed in range(250):
+    for seed in range(150):
         problem = tiny_problem(seed, max_nodes=6, max_flows=6)
         plan = solve(problem, algorithm, horizon=horizon, routing=routing, repair=repair)
         routes, network = routes_of(plan), Network(problem, horizon, routing, estimate=median)

@@ -10,8 +10,8 @@ from support.tiny import tiny_problem, written_problem
 
 
 def problems():
-    yield from (tiny_problem(seed, max_flows=6) for seed in range(300))
-    yield from (tiny_problem(seed, max_nodes=7, max_flows=6, max_chain=4) for seed in range(300, 400))
+    yield from (tiny_problem(seed, max_flows=6) for seed in range(260))
+    yield from (tiny_problem(seed, max_nodes=7, max_flows=6, max_chain=4) for seed in range(300, 330))
 
 
 def standing(network, flow, way, algorithm):

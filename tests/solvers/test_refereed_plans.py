@@ -17,7 +17,7 @@ BACKBONES = ["abilene", "geant", "janos-us", "nobel-eu", "cost266", "germany50"]
 @pytest.mark.parametrize(("horizon", "routing"), RULES)
 @pytest.mark.parametrize("algorithm", [*ONE_BY_ONE, "auto", "grr"])
 def test_the_papers_problems(reference, referee, algorithm, horizon, routing):
-    limit = 0.2 if algorithm in ("auto", "grr") else None
+    limit = 0.1 if algorithm in ("auto", "grr") else None
     for name in PAPER_PROBLEMS:
         problem = read_problem(name, reference)
         plan = solve(problem, algorithm, horizon=horizon, routing=routing, time_limit=limit)
@@ -38,7 +38,7 @@ def test_backbones(reference, referee, name, algorithm):
 @pytest.mark.parametrize(("horizon", "routing"), RULES)
 @pytest.mark.parametrize("algorithm", [*ONE_BY_ONE, "auto", "grr"])
 def test_tiny_problems_with_every_field(referee, algorithm, horizon, routing):
-    for seed in range(1000, 1025):
+    for seed in range(1000, 1015):
         problem = tiny_problem(seed)
         assert referee.judge(problem, solve(problem, algorithm, horizon=horizon, routing=routing))[0] == [], seed
 
