@@ -44,6 +44,7 @@ def new_workspace(net: Network) -> Workspace:
         last_stop=np.int32,  # the label of the latest stop: this one, an ancestor or -1
         server=np.int32,  # -1 unless this label is a stop
         older=np.int32,  # the next settled label at this node and stage
+        obstacle=np.int32,  # the resource at which this step meets the route's own past, or -1
         position=np.int16,
         woke=np.bool_,
         overfills=np.bool_,

@@ -33,6 +33,9 @@ SIMPLE_EFFORT = 2_000_000
 # Among simple paths, proving a route the best can cost far more than finding it, and matters less.
 SIMPLE_PROOF_EFFORT = 200_000
 WALK_EFFORT = 100_000_000
+# With no route in sight, most obstacles are beside the point. A lenient pass lets routes through them, and notes only
+# those on the one route that arrives. If none arrives even so, there is none.
+LENIENT_PASSES = 12
 
 
 def full_effort(net: Network) -> int:
@@ -47,22 +50,23 @@ def find_route(
     result, nodes, arcs = work.result[0], len(net.first_arc) - 1, len(net.arcs)
     result.cost, result.length, result.proven = ceiling, -1, False
     give_up_at = result.effort + (effort if effort else WALK_EFFORT)
-    rate, bits, first_pass = net.flows[flow].rate, 0, as_bool(True)
+    rate, bits, passes = net.flows[flow].rate, 0, 0
     while True:
         # Until some route is known, only feasibility is in question, and who has woken what does not bear on that.
-        weigh_waking = not first_pass and result.cost < np.inf
-        doubt = _search(net, ledger, tariff, work, flow, first_pass, weigh_waking, effort == QUICK, give_up_at)
+        first_pass, weigh_waking = passes == 0, passes > 0 and result.cost < np.inf
+        lenient = 0 < passes <= LENIENT_PASSES and result.cost == np.inf
+        doubt = _search(net, ledger, tariff, work, flow, first_pass, weigh_waking, lenient, effort == QUICK, give_up_at)
         if effort == QUICK:
             return int(result.length)
         result.proven = doubt >= result.cost - COST_NOISE
         if first_pass and doubt == np.inf:
             return int(result.length)
-        learnt, first_pass = not weigh_waking and result.cost < np.inf, as_bool(False)
+        learnt, passes = first_pass or (not weigh_waking and result.cost < np.inf), passes + 1
         if net.simple and result.length >= 0:
             give_up_at = min(give_up_at, result.effort + SIMPLE_PROOF_EFFORT)
         finished = result.proven or doubt < 0
         for resource in range(len(work.watched)):
-            if work.obstacles[resource] and not finished:
+            if work.obstacles[resource] and not finished and not (first_pass and result.cost == np.inf):
                 # An arc takes a bit for each crossing that it has room for; servers are compared stop by stop.
                 needed = 1 if resource < nodes else 0
                 if nodes <= resource < nodes + arcs:
@@ -86,6 +90,7 @@ def _search(
     flow_index: int,
     first_pass: bool,
     weigh_waking: bool,
+    lenient: bool,
     quick: bool,
     give_up_at: int,
 ) -> float:
@@ -141,12 +146,19 @@ def _search(
                 continue
         elif is_dominated(tariff, work, index, as_int(rival), weigh_waking and stage != last_stage):
             continue
-        if obstacle >= 0:
+        label.obstacle = obstacle
+        if obstacle >= 0 and not lenient:
             work.obstacles[obstacle], doubt = True, min(doubt, estimate)
             continue
         label.older, work.settled[stage * nodes + node] = rival, index
         if stage == last_stage and node == flow.target:
-            write_route(work, index)
+            at = index if lenient else 0
+            while at > 0:
+                if labels[at].obstacle >= 0:
+                    work.obstacles[labels[at].obstacle], doubt = True, estimate
+                at = labels[at].parent
+            if not lenient or doubt == np.inf:
+                write_route(work, index)
             break
         if not first_pass and label.server >= 0:
             label.in_the_way = stops_in_the_way(net, ledger, tariff, work, flow_index, index)

@@ -1,5 +1,6 @@
 """From a problem to a checked plan."""
 
+import gc
 import math
 import signal
 import statistics
@@ -93,8 +94,11 @@ def solve(
             repair=repair,
             on_progress=on_progress,
         )
-        plan = _plan_from(problem, job, run(job), settings)
-    if violations := check(problem, plan):
+        outcome = run(job)
+        with _without_garbage_collection():
+            plan = _plan_from(problem, job, outcome, settings)
+            violations = check(problem, plan)
+    if violations:
         raise RuntimeError(f"{chosen.name} made an invalid plan, which is a fault in greensfc: {violations[0]}")
     return plan
 
@@ -138,6 +142,18 @@ def _stopped_by_ctrl_c(stop: threading.Event | None) -> Iterator[None]:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """A plan is many small objects with no cycles; collecting while they are made can triple the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _rates(problem: Problem, previous: Plan | None, assumed: float | None, median: bool) -> list[float]:
