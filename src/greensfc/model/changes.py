@@ -12,7 +12,7 @@ from .problem import Problem
 class Changes:
     added_flows: tuple[str, ...]  # Routed now, and not before.
     dropped_flows: tuple[str, ...]  # Routed before, and rejected now.
-    moved_flows: tuple[str, ...]  # Routed in both, on different paths.
+    moved_flows: tuple[str, ...]  # Routed in both, with another path or other stops.
     changed_stops: int  # Stops of flows routed in both that a new server takes over.
     started_functions: tuple[tuple[str, str], ...]  # Server and function.
     switched_on: tuple[str, ...]
@@ -25,7 +25,6 @@ def measure_changes(problem: Problem, before: Plan, after: Plan) -> Changes:
     """Compare two plans on the problem's flows and servers. `before` may be for an earlier problem."""
     old_routes = {route.flow: route for route in before.routes}
     new_routes = {route.flow: route for route in after.routes}
-    arcs = problem.arcs()
     added, dropped, moved = [], [], []
     changed_stops = reconfiguration = 0
     for flow in problem.flows:
@@ -33,7 +32,7 @@ def measure_changes(problem: Problem, before: Plan, after: Plan) -> Changes:
         if old and new:
             if old.stops != new.stops:
                 changed_stops += (_stops(new) - _stops(old)).total()
-            if old.path == new.path:
+            if old.path == new.path and old.stops == new.stops:
                 continue
             moved.append(flow.id)
         elif new:
@@ -42,7 +41,7 @@ def measure_changes(problem: Problem, before: Plan, after: Plan) -> Changes:
             dropped.append(flow.id)
         crossings = Counter(pairwise(new.path if new else ()))
         crossings.subtract(pairwise(old.path if old else ()))
-        reconfiguration += sum(abs(count) for arc, count in crossings.items() if arc in arcs)
+        reconfiguration += sum(abs(count) for count in crossings.values())
 
     old_servers = {entry.server: entry for entry in before.servers}
     new_servers = {entry.server: entry for entry in after.servers}

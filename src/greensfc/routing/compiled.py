@@ -1,6 +1,7 @@
 """How kernels are compiled and cached, and how to hear when that happens."""
 
 import hashlib
+import mmap
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -11,6 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+
+LAZY_TABLE_BYTES = 1 << 22
 
 Array = np.ndarray[Any, Any]
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,7 +49,11 @@ def inner(function: F) -> F:
 
 def records(count: int, **fields: type) -> Array:
     """A zeroed table whose rows kernels read by attribute."""
-    return np.zeros(count, np.dtype(list(fields.items()), align=True))
+    row = np.dtype(list(fields.items()), align=True)
+    if count * row.itemsize < LAZY_TABLE_BYTES:
+        return np.zeros(count, row)
+    # NumPy would ask for huge pages, and clearing those costs a small solve more than all its routing.
+    return np.frombuffer(mmap.mmap(-1, count * row.itemsize, access=mmap.ACCESS_COPY), row)
 
 
 class _OnThisThread(event.Listener):

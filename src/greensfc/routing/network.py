@@ -1,6 +1,8 @@
 """A problem as arrays, for one horizon and one routing rule."""
 
 from collections.abc import Sequence
+from itertools import chain
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +122,7 @@ def _servers(problem: Problem, names: Names, horizon: Horizon) -> tuple[Array, A
 
 
 def _flows(problem: Problem, names: Names, rates: Sequence[float]) -> tuple[Array, Array]:
-    given, nodes, functions = problem.flows, names.nodes, names.functions
+    given, nodes, functions = list(map(vars, problem.flows)), names.nodes, names.functions
     flows = records(
         len(given),
         source=np.int32,
@@ -132,16 +134,21 @@ def _flows(problem: Problem, names: Names, rates: Sequence[float]) -> tuple[Arra
         priority=np.float64,
         ordered=np.bool_,
     )
-    chains = np.array([functions[name] for flow in given for name in flow.chain], np.int32)
-    flows["source"] = [nodes[flow.source] for flow in given]
-    flows["target"] = [nodes[flow.target] for flow in given]
-    flows["length"] = [len(flow.chain) for flow in given]
+    # Attribute access on a model is slow enough to outweigh the routing of a flow.
+    sources, targets, named_chains, priorities, ordered, max_delays = (
+        list(map(itemgetter(field), given))
+        for field in ("source", "target", "chain", "priority", "ordered", "max_delay_ms")
+    )
+    chains = np.fromiter(map(functions.__getitem__, chain.from_iterable(named_chains)), np.int32)
+    flows["source"] = np.fromiter(map(nodes.__getitem__, sources), np.int32)
+    flows["target"] = np.fromiter(map(nodes.__getitem__, targets), np.int32)
+    flows["length"] = np.fromiter(map(len, named_chains), np.int32)
     flows["first"] = np.cumsum(flows["length"]) - flows["length"]
-    flows["rate"] = rates
-    flows["priority"] = [flow.priority for flow in given]
-    flows["ordered"] = [flow.ordered for flow in given]
+    flows["rate"] = np.fromiter(rates, float)
+    flows["priority"] = np.fromiter(priorities, float)
+    flows["ordered"] = np.fromiter(ordered, bool)
     # Finite, so that the infinite delay to an unreachable node always breaks it.
-    bounds = np.array([1e200 if flow.max_delay_ms is None else flow.max_delay_ms for flow in given], float)
+    bounds = np.fromiter([1e200 if bound is None else bound for bound in max_delays], float)
     stop_delay = np.array([function.delay_ms for function in problem.functions], float)[chains]
     processing = np.bincount(np.repeat(np.arange(len(given)), flows["length"]), stop_delay, len(given))
     flows["budget"] = bounds * STRETCH + ROUNDING - processing

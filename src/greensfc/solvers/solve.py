@@ -13,6 +13,7 @@ import numpy as np
 
 from ..model.check import check
 from ..model.errors import InputError
+from ..model.fields import LARGEST
 from ..model.plan import Horizon, Plan, Routing, Settings
 from ..model.problem import Problem
 from ..routing.compiled import watching
@@ -119,7 +120,7 @@ def _check_arguments(
         (isinstance(seed, int | np.integer) and seed >= 0, f"seed: {seed!r} is not a whole number from 0 up"),
         (0 <= alpha <= 1, f"alpha: {alpha} is not between 0 and 1"),
         (previous is not None or not alpha > 0, "alpha: it weighs changes to a previous plan; give one (--from PLAN)"),
-        (assumed_mbps is None or 0 <= assumed_mbps < 1e15, f"assumed rate: {assumed_mbps} is not a rate in Mbit/s"),
+        (assumed_mbps is None or 0 <= assumed_mbps <= LARGEST, f"assumed rate: {assumed_mbps} is not a rate in Mbit/s"),
     )
     if faults := [fault for holds, fault in rules if not holds]:
         raise InputError(*faults)
