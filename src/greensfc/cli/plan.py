@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from .options import share
 from .progress import showing_progress
 from .streams import REJECTIONS, note, reporting_bad_input, result, show
 
@@ -29,6 +30,13 @@ def plan(
     seed: Annotated[int, Option(metavar="N", help="Seed of the random choices.")] = 0,
     previous_file: Annotated[Path | None, Option("--from", metavar="PLAN", help=_FROM)] = None,
     alpha: Annotated[float, Option(metavar="A", help="Weight of changes against power, from 0 to 1.")] = 0.0,
+    max_moves: Annotated[
+        int | None, Option(metavar="N", help="auto, with --from: move at most this many flows, unless more must.")
+    ] = None,
+    gap: Annotated[str, Option(metavar="SHARE", help="auto: stop at this proven gap, such as 0.02 or 2%.")] = "0",
+    iterations: Annotated[
+        int | None, Option(metavar="N", help="auto: stop after N steps, so that a seed always gives the same plan.")
+    ] = None,
     no_repair: Annotated[
         bool, Option("--no-repair", help="nsf, ensf: reject a flow where the greedy rule fails.")
     ] = False,
@@ -66,6 +74,9 @@ def plan(
                 seed=seed,
                 previous=previous,
                 alpha=alpha,
+                max_moves=max_moves,
+                gap=share(gap, "--gap"),
+                iterations=iterations,
                 repair=not no_repair,
                 assumed_mbps=assumed_mbps,
                 on_progress=on_progress,

@@ -24,6 +24,9 @@ class Settings(PlanItem):
     seed: Integer | None = Field(default=None, description="Seed of the random choices.")
     alpha: Number | None = Field(default=None, description="Weight of reconfiguration against power, from 0 to 1.")
     time_limit_s: Number | None = Field(default=None, description="The time limit, in s.")
+    gap: Number | None = Field(default=None, description="The proven gap, as a share, that was good enough to stop.")
+    max_moves: Integer | None = Field(default=None, description="The cap on moved flows.")
+    iterations: Integer | None = Field(default=None, description="The limit on search steps.")
 
 
 class Summary(PlanItem):

@@ -3,7 +3,7 @@
 import hashlib
 import mmap
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
@@ -45,6 +45,11 @@ def kernel(function: F) -> F:
 def inner(function: F) -> F:
     """Compile a function that only kernels call. Calling it from Python is not possible."""
     return cast(F, numba.njit(**_INNER_OPTIONS)(function))
+
+
+def load(function: Any, arguments: Sequence[Any]) -> None:
+    """Make a kernel ready for arguments of these types, without calling it."""
+    function.compile(tuple(map(numba.typeof, arguments)))
 
 
 def records(count: int, **fields: type) -> Array:

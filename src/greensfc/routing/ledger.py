@@ -71,6 +71,15 @@ def with_room(ledger: Ledger, steps: int) -> Ledger:
     return ledger if ledger.end[0] + steps <= len(ledger.pool) else copy_of(ledger, 2 * steps + len(ledger.pool) // 2)
 
 
+def checkpoint(ledger: Ledger) -> dict[str, Array]:
+    return {field: getattr(ledger, field).copy() for field in ledger._fields if field != "pool"}
+
+
+def roll_back(ledger: Ledger, saved: dict[str, Array]) -> None:
+    for field, values in saved.items():
+        getattr(ledger, field)[:] = values
+
+
 def steps_of(ledger: Ledger, flow: int) -> Array:
     return ledger.pool[ledger.start[flow] : ledger.start[flow] + max(ledger.length[flow], 0)]
 
@@ -97,6 +106,15 @@ def ledger_from(net: Network, routes: Mapping[int, Sequence[int]]) -> Ledger:
     lengths = np.array([len(steps) for steps in routes.values()], np.int64)
     _book_fitting(net, ledger, flows, lengths, np.array([step for r in routes.values() for step in r], np.int32))
     return ledger
+
+
+def rebooked(net: Network, ledger: Ledger, order: Array) -> Ledger:
+    """A fresh ledger with the routes of these flows, booked in this order, less each that does not fit."""
+    order = order[ledger.length[order] >= 0]
+    steps, _ = all_steps(ledger._replace(start=ledger.start[order], length=ledger.length[order]))
+    fresh = with_room(new_ledger(net), len(steps))
+    _book_fitting(net, fresh, order, ledger.length[order].astype(np.int64), steps)
+    return fresh
 
 
 @inner

@@ -118,7 +118,7 @@ def _search(
     root = labels[0]
     root.cost, root.delay, root.low_bits, root.high_bits = 0.0, 0.0, 0, 0
     root.parent, root.node, root.stage, root.last_stop, root.server = -1, flow.source, 0, -1, -1
-    made, doubt, first_waking, ceiling = 1, np.inf, np.inf, result.cost - COST_NOISE
+    made, doubt, first_waking, ceiling = as_int(1), np.inf, np.inf, result.cost - COST_NOISE
     size = push(heap, as_int(0), 0.0, 0.0, as_int(0))
     while size:
         estimate, index = heap[0].key, as_int(heap[0].item)

@@ -78,9 +78,9 @@ def _nearest_first(net: Network, ledger: Ledger, work: Workspace, flow_index: in
     flow, steps, functions = net.flows[flow_index], work.steps, len(net.cpu_per_mbps)
     # The router is at rest, so its labels serve as one record a node: delay from here, and the arc that led there.
     marks, heap = work.labels, work.heap
-    here, length = as_int(flow.source), 0
+    here, length = as_int(flow.source), as_int(0)
     for position in range(flow.length + 1):
-        function = net.chains[flow.first + position] if position < flow.length else TO_TARGET
+        function = as_int(net.chains[flow.first + position] if position < flow.length else TO_TARGET)
         for node in range(len(net.first_arc) - 1):
             marks[node].delay = np.inf
         if net.simple:
@@ -103,7 +103,7 @@ def _nearest_first(net: Network, ledger: Ledger, work: Workspace, flow_index: in
                     break
             else:
                 for slot in range(net.first_server[node], net.first_server[node + 1]):
-                    server = net.servers_by_node[slot]
+                    server = as_int(net.servers_by_node[slot])
                     if net.may_host[server, function]:
                         rank = _rank(net, ledger, steps, length, server, function, flow.rate, save_energy)
                         if rank < best_rank:

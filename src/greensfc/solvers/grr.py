@@ -1,17 +1,20 @@
 """Global resource reallocation: the exact model, solved for one objective after the other."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from ..model.errors import InputError
 from ..routing.compiled import Array
-from ..routing.ledger import Ledger, copy_of, ledger_from, new_ledger, power_of
-from ..routing.router import find_route, full_effort
-from ..routing.tariff import flat_tariff, power_tariff
+from ..routing.ledger import ledger_from
+from ..routing.tariff import power_tariff
+from .board import Board
 from .job import Clock, Job, Outcome
 from .layered import LayeredModel, size_of
 from .milp import Answer, proves, safe
-from .objective import NOISE, Objective, priority_unit
-from .one_by_one import best_of_fast, place
+from .objective import NOISE, priority_unit
+from .one_by_one import ensf, esfra, nsf, place, relaxed_reallocation, sfra
 from .polish import polished
 
 # About 2 GB inside HiGHS.
@@ -22,8 +25,6 @@ MAX_COLUMNS_FOR_HOPS = 1500
 ADMISSION_SHARE = 0.75
 POLISH_S = 0.2
 
-UNPROVEN_ADMISSION = "it is not proven that no plan admits more"
-
 
 def grr(job: Job) -> Outcome:
     if size_of(job.net) > MAX_COLUMNS:
@@ -31,104 +32,104 @@ def grr(job: Job) -> Outcome:
             f"algorithm: grr would need about {size_of(job.net):,} variables here and takes at most {MAX_COLUMNS:,}; "
             "use auto"
         )
-    return Exact(job, best_of_fast(job).ledger).solve()
-
-
-def hopeless_flows(job: Job, ledger: Ledger) -> Array:
-    """Whether each flow is proven to have no route even with the network to itself."""
-    net, empty, tariff = job.net, new_ledger(job.net), flat_tariff(job.net)
-    hopeless = np.zeros(len(net.flows), bool)
-    for flow in np.flatnonzero(ledger.length < 0).tolist():
-        if job.clock.left and find_route(net, empty, tariff, job.work, flow, full_effort(net), np.inf) < 0:
-            hopeless[flow] = job.work.result[0]["proven"]
-    return hopeless
+    board = Board(job, esfra(job).ledger)
+    for heuristic in (ensf, relaxed_reallocation, nsf, sfra):
+        board.offer(heuristic(replace(job, on_progress=None)).ledger)
+    board.find_hopeless(job)
+    exact = Exact(job, board, board.report)
+    exact.solve()
+    exact.shorten_routes()
+    board.offer(polished(job.net, job.work, board.best, np.arange(len(job.net.flows)), Clock(POLISH_S, job.clock.stop)))
+    outcome = board.outcome()
+    return replace(outcome, power_bound_w=None) if job.alpha else outcome
 
 
 class Exact:
-    def __init__(self, job: Job, start: Ledger) -> None:
-        self.job, self.objective, self.best = job, Objective(job), start
-        self.score = self.objective.score(start)
-        self.weighs_changes = self.objective.change_weight > 0
+    """Puts plans and bounds on the board. `tick` is called a few times a second; `options` go to HiGHS."""
+
+    def __init__(self, job: Job, board: Board, tick: Callable[[], None] = lambda: None, **options: int) -> None:
+        self.job, self.board, self.tick, self.options = job, board, tick, options
+        self.weighs_changes = board.objective.change_weight > 0
         earlier = job.earlier.crossings if job.earlier and self.weighs_changes else None
         self.layered = LayeredModel(job.net, job.net.may_host, job.clock, earlier)
+        self.usable = self.layered.complete and len(job.net.flows) > 0
+        objective = board.objective
+        self.fixed_cost = objective.power_weight * job.net.base_w + objective.unavoidable
 
-    def solve(self) -> Outcome:
-        job, net, objective = self.job, self.job.net, self.objective
-        hopeless = hopeless_flows(job, self.best)
-        fixed_cost = objective.power_weight * net.base_w + objective.change_weight * objective.lost_crossings
-        admission_proven, bound = bool(((self.best.length >= 0) | hopeless).all()), fixed_cost
-        if self.layered.complete and len(net.flows):
-            admission_proven = admission_proven or self._admit_most()
-            self._hold_priority(hopeless)
-            costs = objective.power_weight * self.layered.power_costs()
-            if self.weighs_changes:
-                costs += objective.change_weight * self.layered.change_costs()
-            bound += max(0.0, self._minimise(costs, job.clock.left, None if self.weighs_changes else fixed_cost))
-            if proves(bound, self.score.cost) and self.layered.model.columns <= MAX_COLUMNS_FOR_HOPS:
-                self.layered.model.add_row(
-                    np.arange(len(costs)), costs, upper=self.score.cost * (1 + NOISE) - fixed_cost
-                )
-                self._minimise(self.layered.hop_costs(), 1.0)
-        if not self.weighs_changes:
-            self._offer(polished(net, job.work, self.best, np.arange(len(net.flows)), Clock(POLISH_S, job.clock.stop)))
-        if closed := proves(bound, self.score.cost):
-            bound = self.score.cost
-        left_out = np.flatnonzero((self.best.length < 0) & ~hopeless).tolist()
-        return Outcome(
-            self.best,
-            remarks={} if admission_proven else dict.fromkeys(left_out, UNPROVEN_ADMISSION),
-            optimal=admission_proven and closed,
-            power_bound_w=None if self.weighs_changes else bound,
-            objective_bound=bound if self.weighs_changes else None,
-        )
+    def solve(self) -> None:
+        if not self.usable:
+            return
+        board, unit = self.board, priority_unit(self.job.net)
 
-    def _admit_most(self) -> bool:
-        unit = priority_unit(self.job.net)
-        most = -unit * self._minimise(-self.layered.priority_costs() / unit, self.job.clock.left * ADMISSION_SHARE)
-        return proves(-most, -self.score.priority)
+        def limit_priority(bound: float) -> bool:
+            board.most_priority = min(
+                board.most_priority, whole_units(-bound, self.job.net.flows["priority"] / unit) * unit
+            )
+            return board.admits_most
 
-    def _hold_priority(self, hopeless: Array) -> None:
-        model, priorities = self.layered.model, self.job.net.flows["priority"]
-        if ((self.best.length >= 0) | hopeless).all():
+        if not board.admits_most:
+            self._minimise(-self.layered.priority_costs() / unit, self.job.clock.left * ADMISSION_SHARE, limit_priority)
+        priority = self._hold_priority(unit)
+
+        def limit_cost(bound: float) -> bool:
+            (board.bound_cost if self.weighs_changes else board.bound_power)(priority, self.fixed_cost + bound)
+            return proves(board.cost_bound, board.score.cost)
+
+        self._minimise(self._costs(), self.job.clock.left, limit_cost)
+
+    def shorten_routes(self) -> None:
+        model, board = self.layered.model, self.board
+        if self.usable and model.columns <= MAX_COLUMNS_FOR_HOPS and board.within(0):
+            most = board.score.cost * (1 + NOISE) - self.fixed_cost
+            model.add_row(np.arange(model.columns), self._costs(), upper=most)
+            self._minimise(self.layered.hop_costs(), 1.0, lambda _: False)
+
+    def _costs(self) -> Array:
+        objective = self.board.objective
+        costs = objective.power_weight * self.layered.power_costs()
+        return costs + objective.change_weight * self.layered.change_costs() if self.weighs_changes else costs
+
+    def _hold_priority(self, unit: float) -> float:
+        model, priorities, hopeless = self.layered.model, self.job.net.flows["priority"], self.board.hopeless
+        admitted = self.board.best.length >= 0
+        priority = float(priorities[admitted].sum())
+        if (admitted | hopeless).all():
             model.put(model.add_rows(len(hopeless), ~hopeless & (priorities > 0), ~hopeless), self.layered.admitted)
         else:
-            least = self.score.priority * (1 - NOISE) / priority_unit(self.job.net)
-            model.add_row(self.layered.admitted, priorities / priority_unit(self.job.net), lower=least)
+            model.add_row(self.layered.admitted, priorities / unit, lower=priority * (1 - NOISE) / unit)
+        return priority
 
-    def _minimise(self, costs: Array, seconds: float, power_offset: float | None = None) -> float:
-        """Improve the best plan, and return a bound on these costs."""
+    def _minimise(self, costs: Array, seconds: float, on_bound: Callable[[float], bool]) -> None:
+        """Offer each solution to the board and each bound to `on_bound`, until that returns True."""
         job, layered = self.job, self.layered
-        end, bound, seen = job.clock.elapsed + seconds, -np.inf, 0
+        end, seen = job.clock.elapsed + seconds, 0
 
         def watch(answer: Answer) -> bool:
             nonlocal seen
             if len(answer.solutions) > seen:
                 seen = len(answer.solutions)
-                self._offer(ledger_from(job.net, layered.decode(answer.solutions[seen - 1])[0]))
-            power_w = power_of(job.net, self.best)
-            shown = None if power_offset is None else min(power_w, power_offset + max(0.0, safe(answer.bound)))
-            job.report("searching", int((self.best.length >= 0).sum()), power_w, shown)
-            return False
+                ledger = ledger_from(job.net, layered.decode(answer.solutions[seen - 1])[0])
+                self.board.offer(ledger)
+                self.board.offer(place(replace(job, on_progress=None), ledger, power_tariff(job.net)).ledger)
+            self.tick()
+            # The best plan is a solution, so a claim that there is none can only be a numerical slip.
+            return bool(np.isfinite(answer.bound)) and on_bound(safe(answer.bound))
 
         while job.clock.left and job.clock.elapsed < end:
-            seen, start = 0, layered.encode(self.best)
+            seen, start = 0, layered.encode(self.board.best)
+            # Under a node limit the run must be repeatable, so nothing may depend on when it is looked at.
+            onlooker = None if "mip_max_nodes" in self.options else watch
             answer = layered.model.solve(
-                costs, job.clock, start, end - job.clock.elapsed, watch, random_seed=job.seed % 2**31
+                costs, job.clock, start, end - job.clock.elapsed, onlooker, random_seed=job.seed % 2**31, **self.options
             )
-            # The best plan is a solution, so a claim that there is none can only be a numerical slip.
-            if answer.bound < np.inf:
-                bound = max(bound, safe(answer.bound))
-            watch(answer)
             # A cycle apart from the route is harmless, unless it poses as the old route to hide a change.
             detached = layered.decode(answer.solutions[-1])[1] if answer.solutions and self.weighs_changes else {}
-            if not (answer.finished and detached and costs.min() >= 0):
+            if watch(answer) or not (answer.finished and detached and costs.min() >= 0):
                 break
             for flow, states in detached.items():
                 layered.forbid_detached(flow, states)
-        return bound
 
-    def _offer(self, ledger: Ledger) -> None:
-        """Keep a plan that is better, as it is or with the flows added that still fit."""
-        for plan in (ledger, place(self.job, copy_of(ledger), power_tariff(self.job.net), quiet=True).ledger):
-            if (score := self.objective.score(plan)).beats(self.score):
-                self.best, self.score = plan, score
+
+def whole_units(most: float, amounts: Array) -> float:
+    """An upper bound on a sum of some of the amounts, rounded down if they are all whole."""
+    return float(np.floor(most)) if (amounts == np.rint(amounts)).all() else most

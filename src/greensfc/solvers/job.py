@@ -34,25 +34,36 @@ class Progress:
         return max(0.0, 1 - self.bound_w / self.power_w) if self.power_w else 0.0
 
 
+@dataclass
+class _Pauses:
+    start: float  # moved on by the length of each pause
+    since: float | None = None
+
+
 class Clock:
     """The solve's wall time, which stands still while kernels load, and its two ways to end early."""
 
     def __init__(self, limit: float, stop: threading.Event) -> None:
         self.limit, self.stop = limit, stop
-        self._start = time.perf_counter()
-        self._paused_at: float | None = None
+        self._pauses = _Pauses(time.perf_counter())
+
+    def until(self, limit: float, stop: threading.Event | None = None) -> Clock:
+        """The same time with another limit, and perhaps another way to stop."""
+        clock = Clock(limit, stop or self.stop)
+        clock._pauses = self._pauses
+        return clock
 
     def pause(self) -> None:
-        self._paused_at = time.perf_counter()
+        self._pauses.since = time.perf_counter()
 
     def resume(self) -> None:
-        if self._paused_at is not None:
-            self._start += time.perf_counter() - self._paused_at
-        self._paused_at = None
+        if self._pauses.since is not None:
+            self._pauses.start += time.perf_counter() - self._pauses.since
+        self._pauses.since = None
 
     @property
     def elapsed(self) -> float:
-        return (self._paused_at or time.perf_counter()) - self._start
+        return (self._pauses.since or time.perf_counter()) - self._pauses.start
 
     @property
     def left(self) -> float:
@@ -68,6 +79,9 @@ class Job:
     alpha: float
     all_active_w: float
     seed: int
+    gap: float
+    max_moves: int | None
+    iterations: int | None
     repair: bool
     on_progress: Callable[[Progress], None] | None
 

@@ -1,11 +1,13 @@
-"""The objective: admitted priority, then power or its weighted sum with reconfiguration, then hops."""
+"""The objective: admitted priority, then power or its weighted sum with reconfiguration, then moves, then hops."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..routing.ledger import Ledger, all_steps, hops_of, power_of, priority_of
+from ..routing.compiled import Array
+from ..routing.ledger import Ledger, hops_of, power_of, priority_of
 from ..routing.network import Network
+from .home import mark_away, new_home, total_fees, with_fees
 from .job import Job
 
 NOISE = 1e-9
@@ -14,6 +16,7 @@ NOISE = 1e-9
 class Score(NamedTuple):
     priority: float
     cost: float  # in watts
+    moved: int
     hops: int
 
     def beats(self, other: "Score") -> bool:
@@ -21,7 +24,7 @@ class Score(NamedTuple):
             return self.priority > other.priority
         if abs(self.cost - other.cost) > NOISE * other.cost:
             return self.cost < other.cost
-        return self.hops < other.hops
+        return (self.moved, self.hops) < (other.moved, other.hops)
 
 
 def priority_unit(net: Network) -> float:
@@ -35,25 +38,22 @@ class Objective:
 
     def __init__(self, job: Job) -> None:
         self.net = net = job.net
-        alpha = job.alpha if job.earlier else 0.0
+        self.replanning = job.earlier is not None
         self.scale = job.all_active_w or 1.0
-        self.power_weight = 1 - alpha
-        self.change_weight = alpha * self.scale / (max(len(net.first_arc) - 2, 1) * max(len(net.flows), 1))
-        self.lost_crossings = job.earlier.lost_crossings if job.earlier else 0
-        crossings = job.earlier.crossings if job.earlier else {}
-        keys = [flow * len(net.arcs) + arc for flow, arcs in crossings.items() for arc in arcs]
-        self._earlier_keys = np.array(keys, np.int64)
+        self.power_weight = 1 - job.alpha
+        self.change_weight = job.alpha * self.scale / (max(len(net.first_arc) - 2, 1) * max(len(net.flows), 1))
+        #: What the crossings of arcs that are gone cost every plan.
+        self.unavoidable = self.change_weight * job.earlier.lost_crossings if job.earlier else 0.0
+        self.home = new_home(net, job.earlier)
 
-    def reconfiguration(self, ledger: Ledger) -> int:
-        steps, _ = all_steps(ledger)
-        flows = np.repeat(np.arange(len(ledger.length)), np.maximum(ledger.length, 0))
-        keys = (flows * len(self.net.arcs) + steps)[steps >= 0]
-        _, groups = np.unique(np.concatenate([keys, self._earlier_keys]), return_inverse=True)
-        signs = np.repeat([1, -1], [len(keys), len(self._earlier_keys)])
-        return int(np.abs(np.bincount(groups, signs)).sum()) + self.lost_crossings
+    def away(self, ledger: Ledger) -> Array:
+        away = np.zeros(len(ledger.length), bool)
+        if self.replanning:
+            mark_away(self.home, ledger, away)
+        return away
 
     def score(self, ledger: Ledger) -> Score:
-        cost = self.power_weight * power_of(self.net, ledger)
+        cost = self.power_weight * power_of(self.net, ledger) + self.unavoidable
         if self.change_weight:
-            cost += self.change_weight * self.reconfiguration(ledger)
-        return Score(priority_of(self.net, ledger), cost, hops_of(self.net, ledger))
+            cost += total_fees(with_fees(self.home, 0.0, self.change_weight), ledger)
+        return Score(priority_of(self.net, ledger), cost, int(self.away(ledger).sum()), hops_of(self.net, ledger))

@@ -9,7 +9,6 @@ from ..routing.router import full_effort
 from ..routing.tariff import Tariff, flat_tariff, power_tariff
 from . import greedy
 from .job import Job, Outcome
-from .objective import Objective
 
 # Some tens of milliseconds of routing between looks at the clock.
 EFFORT_PER_SLICE = 300_000
@@ -50,18 +49,6 @@ def asr_like(job: Job) -> Outcome:
     return place(job, new_ledger(net), tariff, greedy.SPREAD)
 
 
-def best_of_fast(job: Job) -> Outcome:
-    objective, best = Objective(job), ensf(job)
-    for algorithm in (relaxed_reallocation, nsf, sfra, *([esfra] if job.earlier else [])):
-        if not job.clock.left:
-            break
-        outcome = algorithm(job)
-        if objective.score(outcome.ledger).beats(objective.score(best.ledger)):
-            best = outcome
-    best.repairs = None
-    return best
-
-
 def by_priority(net: Network, flows: Array) -> Array:
     return flows[np.argsort(-net.flows["priority"][flows], kind="stable")]
 
@@ -74,19 +61,20 @@ def kept_routes(job: Job) -> Ledger:
     return ledger_from(job.net, {flow: steps[flow] for flow in by_priority(job.net, np.array(list(steps), int))})
 
 
-def place(job: Job, ledger: Ledger, tariff: Tariff, rule: int = greedy.EXACT, quiet: bool = False) -> Outcome:
+def place(job: Job, ledger: Ledger, tariff: Tariff, rule: int = greedy.EXACT, effort: int | None = None) -> Outcome:
     """Add every flow that the ledger lacks, by falling priority and then in the problem's order."""
     net, work = job.net, job.work
     waiting = by_priority(net, np.flatnonzero(ledger.length < 0))
     verdicts = np.where(ledger.length < 0, greedy.UNTRIED, greedy.PLACED).astype(np.int8)
     published = rule in (greedy.NEAREST, greedy.LEAST_ENERGY)
-    effort = greedy.NO_REPAIR if published and not job.repair else full_effort(net)
+    if effort is None:
+        effort = greedy.NO_REPAIR if published and not job.repair else full_effort(net)
     while len(waiting):
         ledger = with_room(ledger, len(work.steps))
         waiting = waiting[
             greedy.place_flows(net, ledger, tariff, work, waiting, rule, effort, verdicts, EFFORT_PER_SLICE) :
         ]
-        if job.on_progress and not quiet:
+        if job.on_progress:
             job.report("placing", int((ledger.length >= 0).sum()), power_of(net, ledger))
         if not job.clock.left:
             break

@@ -20,14 +20,14 @@ def polished(net: Network, work: Workspace, ledger: Ledger, flows: Array, clock:
         waiting, moved[0] = flows, 0
         while len(waiting) and clock.left:
             ledger = with_room(ledger, len(work.steps))
-            waiting = waiting[_reroute(net, ledger, tariff, work, waiting, moved) :]
+            waiting = waiting[reroute(net, ledger, tariff, work, waiting, moved) :]
         if not moved[0]:
             break
     return ledger
 
 
 @kernel
-def _reroute(net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, flows: Array, moved: Array) -> int:
+def reroute(net: Network, ledger: Ledger, tariff: Tariff, work: Workspace, flows: Array, moved: Array) -> int:
     pause_at = work.result[0].effort + EFFORT_PER_SLICE
     for done in range(len(flows)):
         if work.result[0].effort > pause_at or ledger.end[0] + len(work.steps) > len(ledger.pool):

@@ -27,7 +27,7 @@ class Algorithm:
 _ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("auto", ".one_by_one", "best_of_fast", default_limit_s=10),
+        Algorithm("auto", ".auto.crew", "auto", default_limit_s=10),
         Algorithm("sfra", ".one_by_one", "sfra"),
         Algorithm("nsf", ".one_by_one", "nsf", books_median=True),
         Algorithm("esfra", ".one_by_one", "esfra"),

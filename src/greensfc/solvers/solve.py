@@ -42,6 +42,9 @@ def solve(
     seed: int = 0,
     previous: Plan | None = None,
     alpha: float = 0.0,
+    max_moves: int | None = None,
+    gap: float = 0.0,
+    iterations: int | None = None,
     repair: bool = True,
     assumed_mbps: float | None = None,
     on_progress: Callable[[Progress], None] | None = None,
@@ -56,6 +59,9 @@ def solve(
         time_limit: seconds; by default 10 for auto, 60 for grr and none for the rest.
         previous: a plan to add flows to (sfra, nsf, esfra) or to replan from.
         alpha: the weight, from 0 to 1, of changes to `previous` against power.
+        max_moves: for auto, the most flows of `previous` that may move, unless more must.
+        gap: for auto, stop once the proven gap is at most this share.
+        iterations: for auto, stop after this many steps and not on time, so that a seed always gives the same plan.
         repair: whether the exact router places flows on which NSF or ENSF fails.
         assumed_mbps: the rate booked for flows that have none, in place of the algorithm's estimate.
         on_progress: called now and then, on this thread.
@@ -66,14 +72,18 @@ def solve(
     """
     _check_arguments(horizon, routing, time_limit, seed, previous, alpha, assumed_mbps)
     chosen, horizon = resolve(algorithm, horizon)
+    _check_search_arguments(chosen.name, previous, max_moves, gap, iterations)
     run = chosen.load()
-    limit = chosen.default_limit_s if time_limit is None else time_limit
+    limit = time_limit or (math.inf if iterations is not None and chosen.name == "auto" else chosen.default_limit_s)
     settings = Settings(
         algorithm=chosen.name,
         horizon=horizon,
         routing=routing,
         seed=seed,
         alpha=alpha if previous else None,
+        gap=gap or None,
+        max_moves=max_moves,
+        iterations=iterations,
         time_limit_s=limit if limit < math.inf else None,
     )
     clock = Clock(limit, stop or threading.Event())
@@ -92,6 +102,9 @@ def solve(
             alpha=alpha,
             all_active_w=sum(server.active_w for server in problem.servers),
             seed=seed,
+            gap=gap,
+            max_moves=max_moves,
+            iterations=iterations,
             repair=repair,
             on_progress=on_progress,
         )
@@ -121,6 +134,20 @@ def _check_arguments(
         (0 <= alpha <= 1, f"alpha: {alpha} is not between 0 and 1"),
         (previous is not None or not alpha > 0, "alpha: it weighs changes to a previous plan; give one (--from PLAN)"),
         (assumed_mbps is None or 0 <= assumed_mbps <= LARGEST, f"assumed rate: {assumed_mbps} is not a rate in Mbit/s"),
+    )
+    if faults := [fault for holds, fault in rules if not holds]:
+        raise InputError(*faults)
+
+
+def _check_search_arguments(
+    algorithm: str, previous: Plan | None, max_moves: int | None, gap: float, iterations: int | None
+) -> None:
+    rules = (
+        (0 <= gap < 1, f"gap: {gap} is not a share from 0 up to 1; write 0.02 for 2%"),
+        (iterations is None or iterations >= 0, f"iterations: {iterations} is below 0"),
+        (max_moves is None or max_moves >= 0, f"max moves: {max_moves} is below 0"),
+        (max_moves is None or previous is not None, "max moves: it needs a previous plan; give one (--from PLAN)"),
+        (max_moves is None or algorithm == "auto", f"max moves: {algorithm} cannot keep to it; use auto"),
     )
     if faults := [fault for holds, fault in rules if not holds]:
         raise InputError(*faults)

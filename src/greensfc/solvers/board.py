@@ -1,0 +1,102 @@
+"""The best plan so far and what is proven about it, shared by all that work on one solve."""
+
+import threading
+from math import inf
+
+import numpy as np
+
+from ..routing.compiled import Array
+from ..routing.ledger import Ledger, copy_of, new_ledger, power_of
+from ..routing.router import find_route, full_effort
+from ..routing.tariff import flat_tariff
+from .job import Job, Outcome
+from .milp import proves
+from .objective import NOISE, Objective
+
+UNPROVEN_ADMISSION = "it is not proven that no plan admits more"
+
+
+class Board:
+    def __init__(self, job: Job, start: Ledger) -> None:
+        self.job, self.objective, self._lock = job, Objective(job), threading.Lock()
+        self.best, self.score = copy_of(start), self.objective.score(start)
+        # Routes that are no longer valid must move, whatever the cap.
+        self.max_moves = inf if job.max_moves is None else max(job.max_moves, self.score.moved)
+        #: By flow: proven to have no route even with the network to itself.
+        self.hopeless: Array = np.zeros(len(job.net.flows), bool)
+        #: No plan admits more.
+        self.most_priority = float(job.net.flows["priority"].sum())
+        # By priority: a bound on every plan that admits at least that much.
+        self._power_bounds = {0.0: job.net.base_w}
+        self._cost_bounds: dict[float, float] = {}
+
+    def offer(self, ledger: Ledger) -> bool:
+        """Keep a copy of a valid plan if it is the best yet."""
+        score = self.objective.score(ledger)
+        with self._lock:
+            if better := score.moved <= self.max_moves and score.beats(self.score):
+                self.best, self.score = copy_of(ledger), score
+        return better
+
+    def find_hopeless(self, job: Job) -> None:
+        net, empty, tariff = job.net, new_ledger(job.net), flat_tariff(job.net)
+        for flow in np.flatnonzero(self.best.length < 0).tolist():
+            if job.clock.left and find_route(net, empty, tariff, job.work, flow, full_effort(net) // 10, inf) < 0:
+                self.hopeless[flow] = job.work.result[0]["proven"]
+        self.most_priority = min(self.most_priority, float(net.flows["priority"][~self.hopeless].sum()))
+
+    def rule_out(self, priority: float) -> None:
+        """Record the proof that no plan admits this much."""
+        priorities = self.job.net.flows["priority"][~self.hopeless]
+        if priority >= priorities.sum() * (1 - NOISE):
+            self.most_priority = min(self.most_priority, float(priorities.sum() - priorities[priorities > 0].min()))
+
+    def bound_power(self, priority: float, watts: float) -> None:
+        with self._lock:
+            self._power_bounds[priority] = max(watts, self._power_bounds.get(priority, 0.0))
+
+    def bound_cost(self, priority: float, cost: float) -> None:
+        with self._lock:
+            self._cost_bounds[priority] = max(cost, self._cost_bounds.get(priority, 0.0))
+
+    def _best_of(self, bounds: dict[float, float]) -> float:
+        with self._lock:
+            admitted = self.score.priority * (1 + NOISE)
+            return max((bound for priority, bound in bounds.items() if priority <= admitted), default=0.0)
+
+    @property
+    def power_bound(self) -> float:
+        return self._best_of(self._power_bounds)
+
+    @property
+    def cost_bound(self) -> float:
+        from_power = self.objective.power_weight * self.power_bound + self.objective.unavoidable
+        return max(from_power, self._best_of(self._cost_bounds))
+
+    @property
+    def admits_most(self) -> bool:
+        """Whether the best plan's admission is proven."""
+        left_out = self.job.net.flows["priority"][(self.best.length < 0) & ~self.hopeless]
+        return not left_out.any() or self.most_priority - self.score.priority < min(
+            left_out[left_out > 0].min() / 2, 1e-6 * self.most_priority
+        )
+
+    def within(self, gap: float) -> bool:
+        return self.admits_most and proves(self.cost_bound, self.score.cost * (1 - gap))
+
+    def report(self) -> None:
+        if self.job.on_progress:
+            best = self.best
+            power_w = power_of(self.job.net, best)
+            self.job.report("searching", int((best.length >= 0).sum()), power_w, min(self.power_bound, power_w))
+
+    def outcome(self) -> Outcome:
+        power_w, cost = power_of(self.job.net, self.best), self.score.cost
+        left_out = np.flatnonzero((self.best.length < 0) & ~self.hopeless).tolist()
+        return Outcome(
+            self.best,
+            remarks={} if self.admits_most else dict.fromkeys(left_out, UNPROVEN_ADMISSION),
+            optimal=self.within(0),
+            power_bound_w=power_w if proves(self.power_bound, power_w) else self.power_bound,
+            objective_bound=cost if proves(self.cost_bound, cost) else self.cost_bound,
+        )
