@@ -47,9 +47,11 @@ def inner(function: F) -> F:
     return cast(F, numba.njit(**_INNER_OPTIONS)(function))
 
 
-def load(function: Any, arguments: Sequence[Any]) -> None:
-    """Make a kernel ready for arguments of these types, without calling it."""
+def load(function: Any, arguments: Sequence[Any]) -> bool:
+    """Make a kernel ready for arguments of these types, without calling it. True if it was written to the cache."""
+    misses = function.stats.cache_misses.total()
     function.compile(tuple(map(numba.typeof, arguments)))
+    return function.stats.cache_path is not None and bool(function.stats.cache_misses.total() > misses)
 
 
 def records(count: int, **fields: type) -> Array:

@@ -104,7 +104,7 @@ def ledger_from(net: Network, routes: Mapping[int, Sequence[int]]) -> Ledger:
     ledger = with_room(new_ledger(net), sum(map(len, routes.values())))
     flows = np.array(list(routes), np.int64)
     lengths = np.array([len(steps) for steps in routes.values()], np.int64)
-    _book_fitting(net, ledger, flows, lengths, np.array([step for r in routes.values() for step in r], np.int32))
+    book_fitting(net, ledger, flows, lengths, np.array([step for r in routes.values() for step in r], np.int32))
     return ledger
 
 
@@ -113,7 +113,7 @@ def rebooked(net: Network, ledger: Ledger, order: Array) -> Ledger:
     order = order[ledger.length[order] >= 0]
     steps, _ = all_steps(ledger._replace(start=ledger.start[order], length=ledger.length[order]))
     fresh = with_room(new_ledger(net), len(steps))
-    _book_fitting(net, fresh, order, ledger.length[order].astype(np.int64), steps)
+    book_fitting(net, fresh, order, ledger.length[order].astype(np.int64), steps)
     return fresh
 
 
@@ -176,7 +176,7 @@ def within_limits(net: Network, ledger: Ledger, flow: int) -> bool:
 
 
 @kernel
-def _book_fitting(net: Network, ledger: Ledger, flows: Array, lengths: Array, steps: Array) -> None:
+def book_fitting(net: Network, ledger: Ledger, flows: Array, lengths: Array, steps: Array) -> None:
     start = 0
     for index in range(len(flows)):
         book(net, ledger, flows[index], steps[start:], lengths[index])

@@ -74,11 +74,15 @@ class Board:
         return max(from_power, self._best_of(self._cost_bounds))
 
     @property
+    def worth_carrying(self) -> Array:
+        return np.asarray(~self.hopeless & (self.job.net.flows["priority"] > 0))
+
+    @property
     def admits_most(self) -> bool:
         """Whether the best plan's admission is proven."""
-        left_out = self.job.net.flows["priority"][(self.best.length < 0) & ~self.hopeless]
+        left_out = self.job.net.flows["priority"][(self.best.length < 0) & self.worth_carrying]
         return not left_out.any() or self.most_priority - self.score.priority < min(
-            left_out[left_out > 0].min() / 2, 1e-6 * self.most_priority
+            left_out.min() / 2, 1e-6 * self.most_priority
         )
 
     def within(self, gap: float) -> bool:

@@ -38,6 +38,7 @@ class Progress:
 class _Pauses:
     start: float  # moved on by the length of each pause
     since: float | None = None
+    depth: int = 0
 
 
 class Clock:
@@ -54,12 +55,14 @@ class Clock:
         return clock
 
     def pause(self) -> None:
-        self._pauses.since = time.perf_counter()
+        pauses = self._pauses
+        pauses.depth, pauses.since = pauses.depth + 1, pauses.since or time.perf_counter()
 
     def resume(self) -> None:
-        if self._pauses.since is not None:
-            self._pauses.start += time.perf_counter() - self._pauses.since
-        self._pauses.since = None
+        pauses = self._pauses
+        pauses.depth -= 1
+        if pauses.since is not None and not pauses.depth:
+            pauses.start, pauses.since = pauses.start + time.perf_counter() - pauses.since, None
 
     @property
     def elapsed(self) -> float:

@@ -4,14 +4,15 @@ import numpy as np
 
 from ...model.problem import MAX_CHAIN
 from ...routing.compiled import Array, as_int, inner, kernel
-from ...routing.labels import Workspace
 from ...routing.ledger import new_ledger
 from ...routing.network import Network, chain_of
 from ...routing.router import find_route
 from ...routing.tariff import flat_tariff
+from ..job import Job
 from .lessons import Cover, Lessons
 
 PROOF_EFFORT = 50_000
+FLOWS_PER_SLICE = 500
 
 
 def tightest_first(net: Network) -> Array:
@@ -20,26 +21,31 @@ def tightest_first(net: Network) -> Array:
 
 
 class CoverFinder:
-    def __init__(self, net: Network, work: Workspace, lessons: Lessons, rng: np.random.Generator) -> None:
-        self.net, self.work, self.lessons, self.rng = net, work, lessons, rng
+    def __init__(self, job: Job, lessons: Lessons, rng: np.random.Generator) -> None:
+        self.net = net = job.net
+        self.work, self.clock, self.lessons, self.rng = job.work, job.clock, lessons, rng
         self.empty, self.tariff = new_ledger(net), flat_tariff(net)
         self.delays = np.empty((MAX_CHAIN + 1, len(net.servers)))
         self.near = np.empty(len(net.servers), np.int64)
         #: Flows that the quick test may pass wrongly for more than rare reasons.
-        self.subtle: Array = net.simple | ~net.flows["ordered"]
+        self.subtle = np.logical_or(net.simple, ~net.flows["ordered"])
 
     def stranded(self, design: Array, flows: Array, most: int) -> list[int]:
         """Up to `most` of these flows that are proven to have no route on the design."""
-        found = np.empty(most, np.int64)
-        count = find_stranded(self.net, design, flows, self.near, self.delays, found)
-        stranded: list[int] = found[:count].tolist()
-        for flow in flows[self.subtle[flows]].tolist() if not count else ():
-            if len(stranded) < most and not self._may_route(design, flow):
+        found, stranded = np.empty(most, np.int64), []
+        for start in range(0, len(flows), FLOWS_PER_SLICE):
+            if len(stranded) < most and self.clock.left:
+                some = flows[start : start + FLOWS_PER_SLICE]
+                stranded += found[: find_stranded(self.net, design, some, self.near, self.delays, found)].tolist()
+        for flow in [] if stranded else flows[self.subtle[flows]].tolist():
+            if len(stranded) < most and self.clock.left and not self._may_route(design, flow):
                 stranded.append(flow)
-        return stranded
+        return stranded[:most]
 
     def learn(self, design: Array, flow: int) -> bool:
         """Add the covers that explain why a flow has no route on the design. False if that cannot be proven."""
+        if not self.clock.left:
+            return False
         net, on = self.net, design.any(axis=1)
         one = np.array([flow])
         quickly = find_stranded(net, design, one, self.near, self.delays, one.copy()) > 0
@@ -82,7 +88,7 @@ class CoverFinder:
             )
             wider = design.copy()
             wider[part] = net.may_host[part]
-            if (wider != design).any() and self._may_route(wider, flow):
+            if (wider != design).any() and (not self.clock.left or self._may_route(wider, flow)):
                 needed.append(choice)
             else:
                 design = wider

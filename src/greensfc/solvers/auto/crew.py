@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...routing.labels import new_workspace
+from ...routing.ledger import rebooked
 from ..board import Board
 from ..job import Job, Outcome
 from ..one_by_one import UNTRIED_REMARK, asr_like, ensf, esfra, nsf, relaxed_reallocation, sfra
@@ -26,8 +27,10 @@ INSTANT = 20_000
 
 
 def auto(job: Job) -> Outcome:
-    load_kernels(job)
     net, clock = job.net, job.clock
+    clock.pause()
+    load_kernels()
+    clock.resume()
     end = clock.limit - min(clock.left / 2, WRAP_UP_S_PER_FLOW * len(net.flows))
     first = (esfra if job.earlier else nsf)(replace(job, clock=clock.until(end)))
     board, lessons = Board(job, first.ledger), Lessons(net)
@@ -44,6 +47,8 @@ def auto(job: Job) -> Outcome:
     heuristics_first = job.iterations is not None or len(net.flows) * len(net.first_arc) <= INSTANT
     if heuristics_first:
         _run_heuristics(main, board)
+    if not net.flows["priority"].all():
+        board.offer(rebooked(net, board.best, np.flatnonzero(board.worth_carrying)))
     if len(net.flows) and not board.within(job.gap):
         searcher = Searcher(main, board, lessons, rngs[0])
         if job.iterations is None:
@@ -63,7 +68,7 @@ def auto(job: Job) -> Outcome:
 def _run_heuristics(job: Job, board: Board) -> None:
     """No plan of ours may be worse than one of the paper's."""
     for heuristic in (relaxed_reallocation, ensf, sfra, nsf, asr_like):
-        if job.clock.left and not board.within(0) and not (heuristic is asr_like and board.admits_most):
+        if job.clock.left and not board.within(0):
             board.offer(heuristic(job).ledger)
 
 

@@ -113,7 +113,7 @@ def _pick(net: Network, drafts: Drafts, on: bool, near: int) -> int:
         ):
             key = -np.log(1 - uniform(drafts.dice))
             if not on:
-                key *= ((net.servers[server].wake_w + 1e-9) / (table[server].useful + 1e-9)) ** 3
+                key *= ((net.servers[server].wake_w + 1e-9) / (table[server].useful + 1e-9)) ** 5
             if near >= 0:
                 key *= (min(net.hops_to[net.servers[near].node, net.servers[server].node], 1e3) + 0.5) ** 4
             if key < best_key:

@@ -15,11 +15,12 @@ from ..milp import PROOF_TOLERANCE, Answer, proves, safe
 from .covers import CoverFinder, tightest_first
 from .lessons import Lessons
 from .master import Demand, Master, cpu_bound, rounded_up
+from .placements import Placements
 
 # Columns of the exact model: up to TINY it is solved whole at once, up to SMALL whole once the master is stuck, and up
 # to MEDIUM on one set of servers at a time.
 TINY, SMALL, MEDIUM = 1_500, 20_000, 60_000
-COVERS_PER_ROUND = 60
+COVERS_PER_ROUND, PLACEMENT_ROUNDS, MANY_SERVERS = 60, 100, 60
 # Steps left to the search between two proofs, since the admission may go on changing for a while.
 REST = 200
 # What stands in for time limits when the solve must be repeatable.
@@ -44,7 +45,7 @@ def quick_bound(board: Board, priority: float, useful: Array | None = None) -> D
 class Prover:
     def __init__(self, job: Job, board: Board, lessons: Lessons, rng: np.random.Generator) -> None:
         self.job, self.net, self.board, self.lessons = job, job.net, board, lessons
-        self.finder = CoverFinder(job.net, job.work, lessons, rng)
+        self.finder = CoverFinder(job, lessons, rng)
         self.repeatable = job.iterations is not None
         self.limits: dict[str, Any] = {"mip_max_nodes": NODE_LIMIT} if self.repeatable else {}
         self.tightest_first = tightest_first(job.net)
@@ -54,17 +55,15 @@ class Prover:
         """Work in pieces, for ever. A step is False when there is nothing to try until the admission changes."""
         board, tried = self.board, -1.0
         if self.size > TINY:
-            yield from self._choose_servers(board.most_priority, with_placements=False)
+            yield from self._choose_servers(board.most_priority)
             if board.admits_most:
                 tried = board.score.priority
         while True:
             priority = board.score.priority
             if self.size > TINY and tried != priority:
-                yield from self._choose_servers(priority, with_placements=False)
+                yield from self._choose_servers(priority)
             if self.size <= SMALL:
                 yield from self._solve_whole()
-            elif (self.net.may_host.sum(axis=1) > self.net.servers["slots"]).any() and board.admits_most:
-                yield from self._choose_servers(priority, with_placements=True)
             for _ in range(REST):
                 yield False
             while board.score.priority == priority:
@@ -80,15 +79,14 @@ class Prover:
         reached = board.score.priority >= priority * (1 - 1e-9)
         return not self.job.clock.left or (reached and proves(board.power_bound, power_of(self.net, board.best)))
 
-    def _choose_servers(self, priority: float, with_placements: bool) -> Iterator[bool]:
-        """Solve the master, find out why its answer cannot be routed, tell it so, and solve it again."""
+    def _choose_servers(self, priority: float) -> Iterator[bool]:
+        """Solve the master, find out why its servers cannot do, tell it so, and solve it again."""
         net, board = self.net, self.board
-        if self._closed(priority):
+        if self._closed(priority) or not len(net.servers):
             return
         useful = self.lessons.useful_cpu(Demand(net, board.hopeless, priority).certain)
         demand = quick_bound(board, priority, useful)
-        master = Master(net, demand, useful, with_placements)
-        flows = self.tightest_first[demand.certain[self.tightest_first]]
+        master = Master(net, demand, useful)
         # Sets of servers that were solved apart leave the master; nothing on them is below this.
         set_aside, seconds = np.inf, 2.0
 
@@ -98,15 +96,16 @@ class Prover:
                 board.bound_power(priority, net.base_w + rounded_up(net, bound))
             return self._closed(priority)
 
-        while len(net.servers) and not self._closed(priority):
+        while not self._closed(priority):
             master.add_covers(self.lessons.covers)
-            gap = max(0.0, 1 - board.cost_bound / (board.score.cost or 1))
+            # Among hundreds of servers, the last watts of a proof cost far more than they are worth.
+            gap = max(0.0, 1 - board.cost_bound / (board.score.cost or 1)) if len(net.servers) > MANY_SERVERS else 0
             answer = master.model.solve(
                 master.costs,
                 self.job.clock,
                 seconds=np.inf if self.repeatable else seconds,
                 watch=None if self.repeatable else note,
-                mip_rel_gap=gap / 50 if len(net.servers) > 60 else PROOF_TOLERANCE / 10,
+                mip_rel_gap=max(gap / 50, PROOF_TOLERANCE / 10),
                 **LEAN,
                 **self.limits,
             )
@@ -114,25 +113,49 @@ class Prover:
             yield True
             if min(answer.bound, set_aside) == np.inf and board.score.priority < priority * (1 - 1e-9):
                 board.rule_out(priority)
-            if answer.bound == np.inf or self._closed(priority):
+            if self._closed(priority) or answer.bound == np.inf or not (answer.solutions or seconds < 30):
                 return
-            known = len(self.lessons.covers)
-            for design in map(master.design, answer.solutions[-2:]):
-                for flow in self.finder.stranded(design, flows, COVERS_PER_ROUND):
-                    self.finder.learn(design, flow)
-            if not answer.finished:
-                seconds *= 2
-                if self.repeatable and len(self.lessons.covers) == known:
-                    return
-            elif len(self.lessons.covers) == known == master.seen:
-                on = answer.solutions[-1][master.on] > 0.5
-                if with_placements or not demand.certain[~board.hopeless].all() or self.job.alpha:
-                    return
-                if (bound := self._solve_on(on := self._widened(on, priority), demand)) is None:
-                    return
-                if bound > -np.inf:
-                    set_aside = min(set_aside, bound)
-                    master.need_one_of(master.on[~on])
+            seconds *= 1 if answer.finished else 2
+            if not answer.solutions:
+                continue
+            on = answer.solutions[-1][master.on] > 0.5
+            if self._learn_from(net.may_host & on[:, None], demand):
+                continue
+            if (helpers := self._needed_for_slots(on, demand)) is not None:
+                master.need_one_of(helpers)
+                continue
+            if not demand.certain[board.worth_carrying].all() or self.job.alpha:
+                return
+            if (bound := self._solve_on(on := self._widened(on, priority), demand)) is None:
+                return
+            if bound > -np.inf:
+                set_aside = min(set_aside, bound)
+                master.need_one_of(np.flatnonzero(~on))
+
+    def _learn_from(self, design: Array, demand: Demand) -> bool:
+        """Whether the design strands a flow, of which covers are then learnt."""
+        flows = self.tightest_first[demand.certain[self.tightest_first]]
+        return (
+            sum(self.finder.learn(design, flow) for flow in self.finder.stranded(design, flows, COVERS_PER_ROUND)) > 0
+        )
+
+    def _needed_for_slots(self, on: Array, demand: Demand) -> Array | None:
+        """Servers of which one is needed, if the slots of those that are on provably cannot serve every flow."""
+        net = self.net
+        if not (net.may_host.sum(axis=1) > net.servers["slots"])[on].any():
+            return None
+        for _ in range(PLACEMENT_ROUNDS):
+            covers = [cover for cover in self.lessons.covers[:] if demand.certain[cover.flow]]
+            placements = Placements(net, covers, self.job.clock, LEAN)
+            design, impossible = placements.solve(on)
+            if impossible:
+                off = np.flatnonzero(~on)
+                # Servers in the fewest covers are the least likely to help.
+                mentions = np.bincount(placements.servers, minlength=len(on))[off]
+                return np.array(placements.helpers(on.copy(), off[np.argsort(mentions, kind="stable")]), int)
+            if design is None or not self._learn_from(design, demand):
+                break
+        return None
 
     def _widened(self, on: Array, priority: float) -> Array:
         """Add servers while the set stays below the best plan, so that one proof rules out many sets."""

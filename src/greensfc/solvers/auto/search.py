@@ -32,7 +32,7 @@ HEADROOM = 0.3
 EASING, TIGHTENING, LIGHTEST, HEAVIEST = 0.996, 1.002, 0.05, 1000
 NEGOTIATION_SHARE = 0.2
 # The first design has this much more CPU than the flows need.
-FIRST_ROOM = 1.4
+FIRST_ROOM = 1.3
 LEAST_SAMPLE, SAMPLE_SHARE, MOST_ROUNDS = 60, 0.7, 8
 # A trial ends when it is further from acceptance than this many times its last round's gain.
 HOPE = 2.5
@@ -50,8 +50,8 @@ class Search:
         self.weight = self._power_weight()
         home = with_fees(objective.home, 0.0, objective.change_weight)
         self.traffic = Traffic(job, board.best if start is None else start, home, wanted, self.weight, dice)
-        self.finder = CoverFinder(net, job.work, lessons, rng)
-        useful = lessons.useful_cpu(wanted & (wanted | board.hopeless).all())
+        self.finder = CoverFinder(job, lessons, rng)
+        useful = lessons.useful_cpu(wanted & wanted[board.worth_carrying].all())
         self.drafts = new_drafts(net, useful, dice)
         self.all_cpu = 0.999 * float(useful.sum())
         self.least_cpu = min(float(cpu_by_function(net)[wanted].sum()), self.all_cpu)
@@ -61,7 +61,7 @@ class Search:
         self.chooses_slots = net.may_host.sum(axis=1) > net.servers["slots"]
         tightest = tightest_first(net)
         tightest = tightest[(wanted & ~self.finder.subtle)[tightest]]
-        self.tightest = tightest[: min(len(tightest) // 4, 400)]
+        self.tightest = tightest[: min(len(tightest) // 4, 20_000 // len(net.servers))]
         self.cover_rows, self.covers_seen = np.zeros((0, 2), np.int32), 0
         self.design = np.zeros_like(net.may_host)
         if start is not None:
@@ -101,7 +101,7 @@ class Search:
         return [SWAP_ODDS, closing, opening, SLOT_ODDS * self.chooses_slots.any()]
 
     def _start(self) -> None:
-        room = 1 if self.design.any() else FIRST_ROOM * self.trials
+        room = 1 if self.design.any() else FIRST_ROOM * 1.2 ** (self.trials - 1)
         mended = self._propose(self.design, ONLY_MEND, np.inf, min(self.least_cpu * room, self.all_cpu))
         self.traffic.make_room()
         if mended and self._reroute_displaced(np.inf, 100):
@@ -205,6 +205,7 @@ class Search:
         board, before = self.board, self.effort
         self.traffic.design[:] = self.design
         ledger, self.overload = self.traffic.negotiate(self.typical_w)
+        self.traffic.effort += 10 * len(self.net.flows)
         self._rescale(1 + min(0.3, 0.3 * self.overload))
         if not self.overload or not board.admits_most:
             # Keep the routes that fit, small flows first, and add what else finds room.
@@ -221,7 +222,7 @@ class AdmissionSearch(Search):
     """For the most priority, whatever the power: every server is on, and a flow may stay out for a fee."""
 
     def __init__(self, job: Job, board: Board, lessons: Lessons, rng: np.random.Generator) -> None:
-        super().__init__(job, board, lessons, rng, ~board.hopeless, board.best)
+        super().__init__(job, board, lessons, rng, board.worth_carrying, board.best)
         priorities = job.net.flows["priority"] * self.wanted
         # About what a typical flow pays where everything is full.
         fee = 4 * self.typical_w * len(self.wake) / len(priorities)

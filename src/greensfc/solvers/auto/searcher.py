@@ -49,7 +49,7 @@ class Searcher:
         if not len(self.job.net.servers):
             return {"squeeze": 1}
         fine_work = 0.3 if board.objective.replanning or len(priorities) < FEW_FLOWS else 0.01
-        if ((board.best.length >= 0) | board.hopeless).all() and priorities.all():
+        if (board.best.length >= 0)[board.worth_carrying].all():
             return {"ambitious": 1, "squeeze": fine_work}
         if board.admits_most:
             return {"modest": 1, "squeeze": max(fine_work, 0.3)}
@@ -62,11 +62,13 @@ class Searcher:
         job, board, lessons, rng = self.job, self.board, self.lessons, self.rng
         if name == "modest" and self.modest_priority != board.score.priority:
             self.modest_priority = board.score.priority
-            self.methods[name] = Search(job, board, lessons, rng, board.best.length >= 0, board.best)
+            self.methods[name] = Search(
+                job, board, lessons, rng, (board.best.length >= 0) & board.worth_carrying, board.best
+            )
         elif name not in self.methods:
             if name == "ambitious":
                 start = board.best if board.objective.replanning else None
-                self.methods[name] = Search(job, board, lessons, rng, ~board.hopeless, start)
+                self.methods[name] = Search(job, board, lessons, rng, board.worth_carrying, start)
             else:
                 self.methods[name] = (
                     Squeeze(job, board, rng) if name == "squeeze" else AdmissionSearch(job, board, lessons, rng)
@@ -83,7 +85,8 @@ def bring_flows_home(job: Job, board: Board, lessons: Lessons, rng: np.random.Ge
     methods: list[Method] = [Squeeze(job, board, rng)]
     if len(job.net.servers):
         methods.append(HomingSearch(job, board, lessons, rng))
+    patience = min(HOMING_PATIENCE, 25 * len(home), HOMING_PATIENCE if job.iterations is None else job.iterations)
     idle, score = 0, board.score
-    while job.clock.left and idle < HOMING_PATIENCE and board.score.moved > forced:
+    while job.clock.left and idle < patience and board.score.moved > forced:
         min(methods, key=lambda method: method.effort).step()
         idle, score = 0 if board.score[:3] != score[:3] else idle + 1, board.score

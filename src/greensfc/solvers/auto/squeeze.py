@@ -45,7 +45,7 @@ class Squeeze:
         self.ledger = ledger = with_room(self.ledger, (MOST_REMOVED + MOST_RETRIED + 2) * len(work.steps))
         saved = checkpoint(ledger)
         crowding = self._crowding(ledger)
-        waiting = np.flatnonzero((ledger.length < 0) & ~board.hopeless)
+        waiting = np.flatnonzero((ledger.length < 0) & board.worth_carrying)
         away = np.flatnonzero(board.objective.away(ledger) & board.objective.home.flows["usable"])
         choices = waiting if admitting and len(waiting) else away if len(away) and rng.random() < 0.7 else None
         first = int(rng.integers(len(net.flows)) if choices is None else choices[rng.integers(len(choices))])
@@ -56,7 +56,7 @@ class Squeeze:
         others = np.concatenate([self.removed[:count], rng.permutation(waiting[waiting != first])[:MOST_RETRIED]])
         worth = net.flows["priority"][others] / (net.flows["rate"][others] + 1e-9) ** rng.uniform(-0.5, 1)
         queue = np.append(first, others[np.argsort(-worth * rng.uniform(0.5, 1, len(others)))])
-        self._recreate(queue, admitting)
+        self._recreate(queue[(net.flows["priority"][queue] > 0) | (rng.random() < 0.5)], admitting)
         self.effort += int(work.result[0]["effort"]) - before + 1000 + len(net.flows) // 4
 
         score = board.objective.score(ledger)

@@ -30,10 +30,12 @@ def useful_cpu(net: Network, certain: Array) -> Array:
         local = (flows["source"] == node) | (flows["target"] == node)
         free = per_visit * flows["rate"] * local * (1 + (flows["source"] == flows["target"]))
         rest = np.maximum(per_flow * flows["rate"] - free, 0)
-        takers = np.flatnonzero(rest > 0)
+        takers, room = np.flatnonzero(rest > 0), min(inward[node], outward[node])
+        if len(takers) and min(room * per_visit[takers].min(), rest.sum()) >= useful[server]:
+            continue
         takers = takers[np.argsort(-per_visit[takers])]
         mbps, cpu = np.cumsum(rest[takers] / per_visit[takers]), np.cumsum(rest[takers])
-        brought = np.interp(min(inward[node], outward[node]), np.append(0, mbps), np.append(0, cpu))
+        brought = np.interp(room, np.append(0, mbps), np.append(0, cpu))
         useful[server] = min(useful[server], (min(free.sum(), per_flow @ flows["rate"]) + brought) * (1 + 1e-9) + 1e-12)
     return np.where(net.may_host.any(axis=1), useful, 0)
 

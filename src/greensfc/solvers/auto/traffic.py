@@ -22,7 +22,10 @@ THOROUGHNESS = 0.1
 
 class Traffic:
     def __init__(self, job: Job, ledger: Ledger, home: Home, wanted: Array, power_weight: float, dice: Array) -> None:
-        self.job, self.net, self.ledger, self.home = job, job.net, copy_of(ledger), home
+        self.job, self.ledger, self.home = job, copy_of(ledger), home
+        # The design keeps to the slots. The router must not count those that displaced flows have yet to give up.
+        self.net = job.net._replace(servers=job.net.servers.copy())
+        self.net.servers["slots"] = len(job.net.cpu_per_mbps)
         self.pressure = new_pressure(job.net, power_weight)
         self.first_weights = [terms["weight"].copy() for terms in self.pressure]
         self.state, self.shortcuts = new_round(job.net, wanted, dice), new_shortcuts(job.net)
