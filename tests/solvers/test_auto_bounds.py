@@ -1,0 +1,128 @@
+"""What `auto` proves, against brute force and the exact model."""
+
+import numpy as np
+import pytest
+from support import brute
+from support.auto import MODES, assert_honest, every_plan, job_for, middling_problem, no_worse, set_mode, varied_problem
+from support.network import Network
+from support.planning import RULES, solve
+from support.reference import KNOWN_OPTIMA, read_problem
+
+from greensfc.solvers.auto.covers import CoverFinder
+from greensfc.solvers.auto.lessons import Lessons
+from greensfc.solvers.auto.throughput import useful_cpu
+
+
+def seeds(count, *key):
+    """Other problems for each case of a test."""
+    first = int.from_bytes(repr(key).encode()) % 999_983
+    return range(first, first + count)
+
+
+@pytest.mark.parametrize(("horizon", "routing"), RULES)
+@pytest.mark.parametrize("mode", MODES)
+def test_the_optimum_lies_between_bound_and_power(monkeypatch, mode, horizon, routing):
+    set_mode(monkeypatch, mode)
+    found = proven = 0
+    for seed in seeds(25, mode, horizon, routing):
+        problem = varied_problem(seed)
+        plan = solve(problem, "auto", horizon=horizon, routing=routing, iterations=80, seed=seed)
+        found += assert_honest(problem, plan)
+        proven += plan["summary"]["status"] == "optimal"
+    assert found >= 22
+    assert proven >= (25 if mode == "whole" else 8)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_prover_is_honest_about_a_poor_plan(monkeypatch, mode):
+    """A bound is cut down to the plan's power, so one that is too high shows only beside a plan that is not optimal."""
+    set_mode(monkeypatch, mode)
+    monkeypatch.setattr("greensfc.solvers.auto.crew._run_heuristics", lambda *_: None)
+    monkeypatch.setattr("greensfc.solvers.auto.searcher.Searcher.step", lambda _: None)
+    for seed in seeds(60, mode):
+        problem, (horizon, routing) = varied_problem(seed), RULES[seed // 2 % 4]
+        assert_honest(problem, solve(problem, "auto", horizon=horizon, routing=routing, iterations=300))
+
+
+@pytest.mark.parametrize("alpha", [0, 0.3, 0.9, 1])
+@pytest.mark.parametrize("mode", MODES)
+def test_with_a_previous_plan(monkeypatch, mode, alpha):
+    set_mode(monkeypatch, mode)
+    for seed in seeds(8, mode, alpha):
+        problem, (horizon, routing) = varied_problem(seed, max_nodes=4, max_flows=3, max_chain=2), RULES[seed // 2 % 4]
+        rules = {"horizon": horizon, "routing": routing}
+        previous = solve(problem | {"flows": problem["flows"][seed % 3 == 0 :]}, "sfra", **rules)
+        assert_honest(problem, solve(problem, "auto", previous, alpha=alpha, iterations=80, **rules), previous, alpha)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_middling_problems_against_the_exact_model(monkeypatch, mode):
+    set_mode(monkeypatch, mode)
+    for seed in range(4):
+        problem, (horizon, routing) = middling_problem(seed), RULES[seed]
+        exact = solve(problem, "grr", horizon=horizon, routing=routing)
+        plan = solve(problem, "auto", horizon=horizon, routing=routing, iterations=150)
+        best, own = brute.score(problem, exact), brute.score(problem, plan)
+        assert exact["summary"]["status"] == "optimal"
+        assert no_worse(best, own), seed
+        assert plan["summary"]["power_bound_w"] <= best.cost * (1 + 1e-6), seed
+        assert no_worse(own, best) or plan["summary"]["status"] != "optimal", seed
+
+
+@pytest.mark.parametrize(("horizon", "routing"), RULES)
+def test_every_route_of_a_flow_makes_a_choice_of_each_of_its_covers(horizon, routing):
+    checked = 0
+    for seed in seeds(100, horizon, routing):
+        problem, rng = varied_problem(seed), np.random.default_rng(seed)
+        job, network = job_for(problem, horizon, routing), Network(problem, horizon, routing)
+        lessons = Lessons(job.net)
+        finder = CoverFinder(job.net, job.work, lessons, rng)
+        servers, kinds = list(network.servers), [*network.functions, "on"]
+        ways = [brute.all_ways(network, flow) for flow in problem["flows"]]
+        choices = [
+            [
+                {servers.index(host) * len(kinds) + kinds.index(k) for kind, host, _ in way.stops for k in (kind, "on")}
+                for way in of_flow
+            ]
+            for of_flow in ways
+        ]
+        for _ in range(6):
+            design = job.net.may_host & (rng.random(job.net.may_host.shape) < 0.6)
+            design[rng.random(len(design)) < 0.3] = False
+            made = set(np.flatnonzero(np.column_stack([design, design.any(axis=1)])).tolist())
+            for flow in finder.stranded(design, np.arange(len(ways)), len(ways)):
+                assert not any(needed <= made for needed in choices[flow]), seed
+            for flow in range(len(ways)):
+                known = len(lessons.covers)
+                finder.learn(design, flow)
+                assert all(made.isdisjoint(cover.choices) for cover in lessons.covers[known:]), seed
+        for cover in lessons.covers:
+            assert all(needed.intersection(cover.choices) for needed in choices[cover.flow]), (seed, cover)
+            checked += bool(choices[cover.flow])
+    assert checked > 50
+
+
+@pytest.mark.parametrize(("horizon", "routing"), RULES)
+def test_no_plan_loads_a_server_beyond_its_useful_cpu(horizon, routing):
+    reached = 0
+    for seed in seeds(60, horizon, routing):
+        problem = varied_problem(seed, max_flows=3)
+        # So that the links, and not the servers, set the limit.
+        problem["servers"] = [server | {"cpu": server["cpu"] * (1 + seed % 5)} for server in problem["servers"]]
+        net, highest = job_for(problem, horizon, routing).net, {}
+        for network, ways in every_plan(problem, horizon, routing):
+            admitted = tuple(flow["id"] in ways for flow in problem["flows"])
+            highest[admitted] = np.maximum(highest.get(admitted, 0), list(network.cpu_load.values()))
+        for admitted, loads in highest.items():
+            useful = useful_cpu(net, np.array(admitted))
+            assert (loads <= useful + 1e-9).all(), (seed, admitted)
+            reached += ((loads > 0.999 * useful) & (loads > 0) & (useful < net.servers["limit"])).any()
+    assert reached > 5
+
+
+@pytest.mark.parametrize("name", [f"scenario{number}" for number in range(1, 6)])
+def test_the_scenarios_are_solved_and_proven(name):
+    summary = solve(read_problem(name), "auto", routing="simple", iterations=5000)["summary"]
+    watts = KNOWN_OPTIMA[name, "simple"]
+    assert (summary["rejected"], summary["status"]) == (0, "optimal")
+    assert (summary["power_w"], summary["power_bound_w"]) == pytest.approx((watts, watts))

@@ -1,0 +1,99 @@
+"""How `auto` runs: against the heuristics, repeatably, with progress, and on problems with next to nothing in them."""
+
+import threading
+
+import pytest
+from support import brute
+from support.auto import MODES, middling_problem, no_worse, set_mode
+from support.planning import ONE_BY_ONE, RULES, solve
+from support.reference import read_problem
+from support.tiny import written_problem
+
+# The threaded mode, and the one that takes turns.
+LIMITS = {"threads": {"time_limit": 0.3}, "turns": {"iterations": 60}}
+
+
+@pytest.mark.parametrize(("horizon", "routing"), RULES)
+def test_never_worse_than_a_heuristic_even_without_a_search(horizon, routing):
+    for problem in [*map(middling_problem, range(25)), read_problem("scenario1"), read_problem("overloaded")]:
+        own = brute.score(problem, solve(problem, "auto", horizon=horizon, routing=routing, iterations=0))
+        for algorithm in ONE_BY_ONE:
+            rival = brute.score(problem, solve(problem, algorithm, horizon=horizon, routing=routing))
+            assert no_worse(own, rival), (problem["name"], algorithm)
+
+
+@pytest.mark.parametrize("replanning", [False, True])
+def test_a_seed_and_an_iteration_limit_fix_the_plan(monkeypatch, replanning):
+    set_mode(monkeypatch, "master")
+    problem = read_problem("overloaded")
+    previous = solve(problem, "nsf") if replanning else None
+    first, again, other = (solve(problem, "auto", previous, seed=seed, iterations=200) for seed in (1, 1, 2))
+    for plan in (first, again):
+        del plan["summary"]["solve_s"]
+    assert first == again
+    assert first["routes"] != other["routes"]
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 60}, {"iterations": 5000}], ids=LIMITS)
+def test_a_wide_gap_stops_the_search_before_the_proof(limit):
+    summary = solve(read_problem("scenario5"), "auto", routing="simple", gap=0.9, **limit)["summary"]
+    assert (summary["rejected"], summary["status"]) == (0, "feasible")
+    assert 0 < 1 - summary["power_bound_w"] / summary["power_w"] <= 0.9
+
+
+@pytest.mark.parametrize("limit", [{"time_limit": 60}, {"iterations": 5000}], ids=LIMITS)
+def test_progress_comes_on_the_calling_thread_with_a_rising_bound(limit):
+    threads, moments, running = set(), [], threading.active_count()
+
+    def listen(progress):
+        threads.add(threading.get_ident())
+        if progress.phase == "searching":
+            moments.append(progress)
+
+    summary = solve(read_problem("scenario3"), "auto", routing="simple", on_progress=listen, **limit)["summary"]
+    bounds = [moment.bound_w for moment in moments]
+    assert threads == {threading.get_ident()}
+    assert threading.active_count() == running
+    assert bounds == sorted(bounds)
+    assert bounds[0] < bounds[-1] == pytest.approx(summary["power_bound_w"])
+    assert (moments[-1].power_w, moments[-1].gap) == pytest.approx((summary["power_w"], 0), abs=1e-6)
+
+
+def plain(servers=None, flow=None, links=None):
+    """Two flows that fill one server each."""
+    servers = {name: {"cpu": 10} | (servers or {}) for name in ("A1", "B1", "C1")}
+    return written_problem(
+        links or {"AB": {}, "BC": {}}, servers, [{"target": "C", "chain": ["fw"]} | (flow or {})] * 2
+    )
+
+
+# The problem, the flows admitted and the watts.
+DEGENERATE = {
+    "no flows": (plain() | {"flows": []}, 0, 0),
+    "no servers": (plain() | {"servers": []}, 0, 0),
+    "no servers or chains": (plain(flow={"chain": []}) | {"servers": []}, 2, 0),
+    "no links": (plain() | {"links": []}, 0, 0),
+    "no links, local flows": (plain(flow={"target": "A"}) | {"links": []}, 1, 100),
+    "no functions": (plain(flow={"chain": []}) | {"functions": []}, 2, 0),
+    "no functions, a full link": (plain(flow={"chain": [], "rate_mbps": 600}) | {"functions": []}, 1, 0),
+    "no slots": (plain({"slots": 0}), 0, 0),
+    "zero rates": (plain(flow={"rate_mbps": 0}), 2, 100),
+    "zero watts": (plain({"active_w": 0, "idle_w": 0}), 2, 0),
+    "zero watts, overloaded": (plain({"active_w": 0, "idle_w": 0}, {"chain": ["fw", "ids"]}), 1, 0),
+    "zero priorities": (plain(flow={"priority": 0}), 0, 0),
+    "disconnected": (plain(links={"AB": {}, "CD": {}}), 0, 0),
+    "a server cut off": (plain(flow={"target": "B"}, links={"AB": {}, "CD": {}}), 2, 200),
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("limit", LIMITS)
+@pytest.mark.parametrize("name", DEGENERATE)
+def test_degenerate_problems(monkeypatch, name, limit):
+    problem, admitted, watts = DEGENERATE[name]
+    for mode in MODES:
+        set_mode(monkeypatch, mode)
+        plan = solve(problem, "auto", **LIMITS[limit])
+        again = solve(problem, "auto", plan, alpha=0.5, max_moves=1, **LIMITS[limit])
+        for summary in (plan["summary"], again["summary"]):
+            assert (summary["admitted"], summary["power_w"]) == (admitted, watts), mode

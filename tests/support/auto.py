@@ -1,0 +1,150 @@
+"""For the tests of `auto`: its modes, problems of a middling size, and brute force over whole plans."""
+
+import random
+import threading
+from collections import Counter
+from itertools import combinations
+from math import inf
+
+from pytest import approx
+
+from greensfc.model.plan import Plan
+from greensfc.model.problem import Problem
+from greensfc.routing.convert import EarlierRoutes
+from greensfc.routing.labels import new_workspace
+from greensfc.routing.network import build_network
+from greensfc.solvers.auto import prover
+from greensfc.solvers.job import Clock, Job
+
+from . import brute
+from .network import Network, Way
+from .tiny import tiny_problem
+
+# Tiny problems go straight to the exact model. With these sizes at 0 they take the ways that larger problems take.
+MODES = {"whole": (), "server-sets": ("TINY", "SMALL"), "master": ("TINY", "SMALL", "MEDIUM")}
+
+
+def set_mode(monkeypatch, mode):
+    for size in MODES[mode]:
+        monkeypatch.setattr(prover, size, 0)
+
+
+def with_rates(problem):
+    """Every estimate written in, since the algorithms estimate differently."""
+    network = Network(problem)
+    return problem | {"flows": [flow | {"rate_mbps": network.rate(flow)} for flow in problem["flows"]]}
+
+
+def roomy(problem, factor):
+    return problem | {
+        "links": [link | {"capacity_mbps": link["capacity_mbps"] * factor} for link in problem["links"]],
+        "servers": [server | {"cpu": server["cpu"] * factor} for server in problem["servers"]],
+    }
+
+
+def varied_problem(seed, **sizes):
+    """A tiny problem. Every other one has flat power, for which the prover has ways of its own."""
+    # Long chains among many nodes or flows can take brute force many seconds.
+    sizes = ({"max_nodes": 3, "max_flows": 3} if seed % 5 == 0 else {"max_chain": 2}) | sizes
+    problem = roomy(with_rates(tiny_problem(seed, **sizes)), 1 + (seed % 3 == 0))
+    for server in problem["servers"] if seed % 2 else ():
+        server.pop("peak_w", None)
+    return problem
+
+
+def middling_problem(seed):
+    """10 to 25 flows and up to 8 servers: too many for brute force, but not for the exact model."""
+    rng = random.Random(seed)
+    problem = varied_problem(seed, max_nodes=7)
+    nodes = [node["id"] for node in problem["nodes"]]
+    donors = [varied_problem(2 * rng.randrange(10**6) + seed % 2, max_chain=3) for _ in range(13)]
+    servers = [server for donor in donors[:2] for server in donor["servers"]]
+    flows = [flow for donor in donors for flow in donor["flows"]][: rng.randint(10, 25)]
+    problem["servers"] = [server | {"id": f"s{i}", "node": rng.choice(nodes)} for i, server in enumerate(servers)]
+    problem["flows"] = [
+        flow | {"id": f"f{i}", "source": rng.choice(nodes), "target": rng.choice(nodes)} for i, flow in enumerate(flows)
+    ]
+    return roomy(problem, rng.choice([1, 2, 4]))
+
+
+def job_for(problem, horizon="long", routing="walk", previous=None):
+    model = Problem.model_validate(problem)
+    net = build_network(model, horizon, routing, [flow.rate_mbps for flow in model.flows])
+    return Job(
+        net=net,
+        work=new_workspace(net),
+        clock=Clock(inf, threading.Event()),
+        earlier=previous and EarlierRoutes(model, net, Plan.model_validate(previous)),
+        alpha=0.0,
+        all_active_w=sum(server.active_w for server in model.servers),
+        seed=0,
+        gap=0.0,
+        max_moves=None,
+        iterations=0,
+        repair=True,
+        on_progress=None,
+    )
+
+
+def ways_of(plan):
+    return {route["flow"]: Way.of(route) for route in plan["routes"]}
+
+
+def moves(before, after):
+    """Flows that had a route and no longer have exactly that one. Both are ways by flow."""
+    return sum(after.get(name) != way for name, way in before.items())
+
+
+def every_plan(problem, horizon, routing, earlier=None):
+    """(loads, ways by flow) of every valid plan, bar those with needless crossings. `earlier` ways are tried too."""
+    network, options = Network(problem, horizon, routing), []
+    for flow in problem["flows"]:
+        ways = [choice.way for group in brute._choices(network, flow, Counter()) for choice in group]
+        options.append((flow, {*ways, *([earlier[flow["id"]]] if earlier and flow["id"] in earlier else [])}))
+
+    def extend(waiting, chosen):
+        if not waiting:
+            yield network, chosen
+            return
+        (flow, ways), *rest = waiting
+        yield from extend(rest, chosen)
+        for way in ways:
+            if network.fits(flow, way):
+                network.book(flow, way)
+                yield from extend(rest, chosen | {flow["id"]: way})
+                network.book(flow, way, -1)
+
+    return extend(options, {})
+
+
+def least_power(problem, horizon, routing, priority):
+    """Over all plans that admit at least this much."""
+    least = inf
+    for count in range(len(problem["flows"]) + 1):
+        for flows in combinations(problem["flows"], count):
+            if sum(flow["priority"] for flow in flows) >= priority:
+                best = brute.optimum(problem | {"flows": list(flows)}, horizon, routing)
+                least = min(least, best.cost if best.priority >= priority else inf)
+    return least
+
+
+def assert_honest(problem, plan, previous=None, alpha=0):
+    """Bound <= optimum <= plan, and `optimal` is true. Returns whether the plan is in fact optimal."""
+    summary, rules = plan["summary"], (plan["settings"]["horizon"], plan["settings"]["routing"])
+    best, own = brute.optimum(problem, *rules, previous, alpha), brute.score(problem, plan, previous, alpha)
+    where, admits_most = (problem["name"], rules, alpha, summary, best), own.priority == best.priority
+    assert own.priority <= best.priority, where
+    assert summary["objective" if alpha else "power_w"] == approx(own.cost), where
+    least = best.cost if admits_most and not alpha else least_power(problem, *rules, own.priority)
+    assert summary["power_bound_w"] <= least * (1 + 1e-6) + 1e-9, where
+    assert least <= summary["power_w"] + 1e-6, where
+    if alpha and admits_most:
+        assert summary["objective_bound"] <= best.cost + 1e-6, where
+        assert best.cost <= own.cost + 1e-6, where
+    optimal = admits_most and own.cost == approx(best.cost)
+    assert optimal or summary["status"] != "optimal", where
+    return optimal
+
+
+def no_worse(ours, theirs):
+    return ours.priority > theirs.priority or (ours.priority == theirs.priority and ours.cost <= theirs.cost + 1e-6)
