@@ -76,7 +76,7 @@ def test_every_route_of_a_flow_makes_a_choice_of_each_of_its_covers(horizon, rou
         problem, rng = varied_problem(seed), np.random.default_rng(seed)
         job, network = job_for(problem, horizon, routing), Network(problem, horizon, routing)
         lessons = Lessons(job.net)
-        finder = CoverFinder(job.net, job.work, lessons, rng)
+        finder = CoverFinder(job, lessons, rng)
         servers, kinds = list(network.servers), [*network.functions, "on"]
         ways = [brute.all_ways(network, flow) for flow in problem["flows"]]
         choices = [

@@ -19,7 +19,7 @@ Listener = Callable[["Progress"], None]
 
 def describe(progress: "Progress") -> str:
     if progress.phase == "compiling":
-        return "Compiling the router, once for this installation (about 20 s)"
+        return "Compiling the solver, once for this installation (about 20 s)"
     parts = []
     if progress.admitted is None:
         parts.append(count(progress.flows, "flow"))

@@ -28,11 +28,12 @@ class CoverFinder:
         self.delays = np.empty((MAX_CHAIN + 1, len(net.servers)))
         self.near = np.empty(len(net.servers), np.int64)
         #: Flows that the quick test may pass wrongly for more than rare reasons.
-        self.subtle = np.logical_or(net.simple, ~net.flows["ordered"])
+        self.subtle = np.where(net.simple, True, ~net.flows["ordered"])
 
     def stranded(self, design: Array, flows: Array, most: int) -> list[int]:
         """Up to `most` of these flows that are proven to have no route on the design."""
-        found, stranded = np.empty(most, np.int64), []
+        found = np.empty(most, np.int64)
+        stranded: list[int] = []
         for start in range(0, len(flows), FLOWS_PER_SLICE):
             if len(stranded) < most and self.clock.left:
                 some = flows[start : start + FLOWS_PER_SLICE]
@@ -46,7 +47,7 @@ class CoverFinder:
         """Add the covers that explain why a flow has no route on the design. False if that cannot be proven."""
         if not self.clock.left:
             return False
-        net, on = self.net, design.any(axis=1)
+        net, on = self.net, np.asarray(design.any(axis=1))
         one = np.array([flow])
         quickly = find_stranded(net, design, one, self.near, self.delays, one.copy()) > 0
         if not quickly and self._may_route(design, flow):

@@ -1,4 +1,4 @@
-"""Whether the slots of a set of servers can be filled so as to meet every cover, and if not, which servers could help."""
+"""Whether some servers' slots can be filled so as to meet every cover, and if not, which other servers could help."""
 
 from typing import Any
 
@@ -16,7 +16,8 @@ NODE_LIMIT = 300
 
 class Placements:
     def __init__(self, net: Network, covers: list[Cover], clock: Clock, options: dict[str, Any]) -> None:
-        self.net, self.clock, self.options = net, clock, options | {"mip_max_nodes": NODE_LIMIT}
+        self.net, self.clock = net, clock
+        self.options: dict[str, Any] = options | {"mip_max_nodes": NODE_LIMIT}
         self.chooses = net.may_host.sum(axis=1) > net.servers["slots"]
         self.count = len(covers)
         self.owners = np.repeat(np.arange(len(covers)), [len(cover.choices) for cover in covers])
@@ -24,7 +25,7 @@ class Placements:
         self.servers, self.functions = np.divmod(choices, net.may_host.shape[1] + 1)
 
     def solve(self, on: Array) -> tuple[Array | None, bool]:
-        """A design on these servers that meets the covers, if one was found; and whether it is proven that none does."""
+        """A design on these servers that meets the covers, if one was found; and whether provably none does."""
         net, functions = self.net, self.net.may_host.shape[1]
         choosing = np.flatnonzero(on & self.chooses)
         given = on[self.servers] & ((self.functions == functions) | ~self.chooses[self.servers])

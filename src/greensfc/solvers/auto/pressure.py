@@ -11,7 +11,7 @@ from .throughput import cpu_by_function
 # Strain begins this far below a limit, as a share of it.
 ONSET = 0.25
 # What a Mbit/s costs on an empty link, against one on a full link. It keeps routes short.
-THRIFT = 0.01
+THRIFT = 0.04
 
 
 class Pressure(NamedTuple):

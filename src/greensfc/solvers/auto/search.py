@@ -25,18 +25,18 @@ from .traffic import Traffic
 MOVES = (SWAP_SERVERS, CLOSE_SERVER, OPEN_SERVER, CHANGE_SLOTS)
 SWAP_ODDS, SLOT_ODDS = 0.4, 0.5
 # As a share of a typical server's watts. Changes of slots are many and small, so they run cooler.
-HEAT, SLOT_HEAT = 0.035, 0.3
+HEAT, SLOT_HEAT = 0.06, 0.13
 # A proposal may draw this share of a typical server more than the state or the best plan.
-HEADROOM = 0.3
+HEADROOM = 0.15
 # Each trial, weights fall while the state is no better than the best plan, and rise while it is but does not fit.
 EASING, TIGHTENING, LIGHTEST, HEAVIEST = 0.996, 1.002, 0.05, 1000
 NEGOTIATION_SHARE = 0.2
 # The first design has this much more CPU than the flows need.
 FIRST_ROOM = 1.3
-LEAST_SAMPLE, SAMPLE_SHARE, MOST_ROUNDS = 60, 0.7, 8
+LEAST_SAMPLE, SAMPLE_SHARE, MOST_ROUNDS = 45, 0.4, 8
 # A trial ends when it is further from acceptance than this many times its last round's gain.
-HOPE = 2.5
-ATTEMPTS, MENDING_STEPS, MENDINGS = 30, 24, 4
+HOPE = 3.5
+ATTEMPTS, MENDING_STEPS, MENDINGS = 30, 48, 6
 
 
 class Search:

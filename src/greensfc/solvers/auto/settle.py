@@ -35,7 +35,7 @@ class Round(NamedTuple):
     queue: Array
     open_servers: Array
     dice: Array
-    totals: Array  # one row: cost (strain and fees, kept up to date), tried, queued, done
+    totals: Array  # one row: cost (strain and fees, kept up to date), haste, queued, done
 
 
 def new_round(net: Network, wanted: Array, dice: Array) -> Round:
@@ -53,7 +53,7 @@ def new_round(net: Network, wanted: Array, dice: Array) -> Round:
         queue=np.zeros(len(net.flows), np.int64),
         open_servers=np.zeros(len(net.servers), np.int64),
         dice=dice,
-        totals=records(1, cost=np.float64, tried=np.int64, queued=np.int64, done=np.int64),
+        totals=records(1, cost=np.float64, haste=np.float64, queued=np.int64, done=np.int64),
     )
 
 
@@ -140,7 +140,7 @@ def settle(
             break
         flow = state.queue[totals.done]
         totals.done += 1
-        totals.tried += 1
+        work.result[0].effort += 30 + (opened * opened // 10 if len(shortcuts.paths) else len(net.arcs) // 20)
         start, length, rate = ledger.start[flow], as_int(ledger.length[flow]), net.flows[flow].rate
         release(net, ledger, flow)
         old_cost, may_stay = route_strain(net, ledger, pressure, allowed, ledger.pool, start, length, rate)
@@ -164,7 +164,7 @@ def settle(
                 net, ledger, pressure, shortcuts, allowed, state.open_servers[:opened], flow, work.steps
             )
         if found < 0:
-            quote(net, ledger, pressure, home, tariff, flow)
+            quote(net, ledger, pressure, home, tariff, flow, totals.haste)
             found = find_route(net, ledger, tariff, work, flow, as_int(QUICK), best)
             if found < 0 and best == np.inf:
                 found = find_route(net, ledger, tariff, work, flow, as_int(LAST_RESORT_EFFORT), best)
@@ -214,8 +214,13 @@ def route_strain(
 
 
 @inner
-def quote(net: Network, ledger: Ledger, pressure: Pressure, home: Home, tariff: Tariff, flow: int) -> None:
-    """Set the tariff's fees and prices to what this flow would add to the strain, and of refusals."""
+def quote(
+    net: Network, ledger: Ledger, pressure: Pressure, home: Home, tariff: Tariff, flow: int, haste: float
+) -> None:
+    """Set the tariff's fees and prices to what this flow would add to the strain.
+
+    Haste, from 0 to 1, lifts the floors towards the mean prices. The router then looks at less, and may miss a little.
+    """
     rate, was, least, cpu = net.flows[flow].rate, home.flows[flow], np.inf, 0.0
     for arc in range(len(net.arcs)):
         load = ledger.arc_load[arc]
@@ -224,7 +229,8 @@ def quote(net: Network, ledger: Ledger, pressure: Pressure, home: Home, tariff: 
     for step in home.steps[was.start : was.start + was.length]:
         if step >= 0:
             tariff.arcs[step].fee = max(least, tariff.arcs[step].fee - 2 * home.fees[0].change)
-    tariff.floor[0].fee, least = least if len(net.arcs) else 0.0, np.inf
+    tariff.floor[0].fee = least * (1 + haste) if len(net.arcs) else 0.0
+    least, total, count = np.inf, 0.0, 0
     for position in range(net.flows[flow].length):
         cpu += rate * net.cpu_per_mbps[net.chains[net.flows[flow].first + position]]
     for server in range(len(net.servers)):
@@ -233,7 +239,8 @@ def quote(net: Network, ledger: Ledger, pressure: Pressure, home: Home, tariff: 
         tariff.servers[server].price = price
         if tariff.servers[server].penalty < np.inf:
             tariff.servers[server].penalty = terms.toll
-        if price < least:
-            for function in range(len(net.cpu_per_mbps)):
-                least = price if tariff.allowed[server, function] else least
-    tariff.floor[0].cpu_price = least if least < np.inf else 0.0
+        for function in range(len(net.cpu_per_mbps)):
+            if tariff.allowed[server, function]:
+                least, total, count = min(least, price), total + min(price, terms.base + terms.weight), count + 1
+                break
+    tariff.floor[0].cpu_price = least + haste * max(total / count - least, 0.0) if count else 0.0

@@ -12,12 +12,12 @@ from .pressure import Pressure, new_pressure
 from .settle import OVERLOADING, enlist, new_round, settle, total_strain
 from .shortcut import SHELF_LIFE, new_shortcuts
 
-# In the router's units of effort.
-EFFORT_PER_TRY = 50
 # Rounds of negotiation without progress before giving up; more when the overload is worth under this share of a server.
 PATIENCE, PATIENCE_WHEN_CLOSE, CLOSE = 5, 20, 0.01
 # The share of flows that negotiation sends to the router while a link is overloaded.
 THOROUGHNESS = 0.1
+# On networks too large for shortcuts, the router does all the work and has to hurry. Dearer hops narrow its search.
+HASTE, HASTY_THRIFT = 1.0, 4
 
 
 class Traffic:
@@ -29,6 +29,9 @@ class Traffic:
         self.pressure = new_pressure(job.net, power_weight)
         self.first_weights = [terms["weight"].copy() for terms in self.pressure]
         self.state, self.shortcuts = new_round(job.net, wanted, dice), new_shortcuts(job.net)
+        if not len(self.shortcuts.paths):
+            self.state.totals["haste"] = HASTE
+            self.pressure.arcs["base"] *= HASTY_THRIFT
         self.tariff = flat_tariff(job.net, 0.0)
         self.tariff.arcs["penalty"] = self.tariff.servers["penalty"] = 0
         #: [server, function]: what flows may use.
@@ -64,7 +67,7 @@ class Traffic:
 
     def _round(self, ledger: Ledger, pressure: Pressure, which: int, most: int, thoroughness: float) -> int:
         net, work, state, stranded = self.net, self.job.work, self.state, -1
-        self.effort -= self._counted_effort()
+        self.effort -= int(work.result[0]["effort"])
         enlist(net, ledger, pressure, self.design, state, which, most)
         while stranded < 0 and not self.finished_round:
             if ledger.end[0] + len(work.steps) > len(ledger.pool) or not self.job.clock.left:
@@ -81,11 +84,8 @@ class Traffic:
                 thoroughness,
                 EFFORT_PER_SLICE,
             )
-        self.effort += self._counted_effort() + 500 + len(net.flows) // 2
+        self.effort += int(work.result[0]["effort"]) + 500 + len(net.flows) // 2
         return stranded
-
-    def _counted_effort(self) -> int:
-        return int(self.job.work.result[0]["effort"]) + EFFORT_PER_TRY * int(self.state.totals[0]["tried"])
 
     def negotiate(self, typical_w: float) -> tuple[Ledger, float]:
         """On a copy, raise the tolls on what is overloaded and reroute, until all fits or progress stalls.
