@@ -1,0 +1,44 @@
+"""A network as a file gives it, in our units, before anything is merged or assumed."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class RawNode:
+    id: str  # Distinct within the topology, even where the file repeats a label.
+    lat: float | None = None  # Degrees only; pixel coordinates go in x and y.
+    lon: float | None = None
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass(frozen=True)
+class RawLink:
+    """Links may be parallel, or loops."""
+
+    source: str
+    target: str
+    capacity_mbps: float | None = None
+    delay_ms: float | None = None
+    length_km: float | None = None
+    directed: bool = False
+    background_mbps: float = 0
+
+
+@dataclass(frozen=True)
+class RawDemand:
+    """Pairs may repeat."""
+
+    source: str
+    target: str
+    rate_mbps: float
+
+
+@dataclass
+class Topology:
+    name: str
+    nodes: list[RawNode]
+    links: list[RawLink]
+    demands: list[RawDemand] = field(default_factory=list)
+    #: Each thing that the reader had to assume or leave out, as one sentence with counts.
+    assumptions: list[str] = field(default_factory=list)

@@ -1,0 +1,1 @@
+"""Generated problems and traffic, and experiments on them."""
