@@ -135,6 +135,7 @@ class Problem(Item):
     servers: tuple[Server, ...]
     flows: tuple[Flow, ...]
     policy: Policy = Policy()
+    assumptions: tuple[str, ...] = Field(default=(), description="What was assumed in making it. Plans ignore this.")
 
     @staticmethod
     def _relation_faults(fields: Fields) -> Iterable[Fault]:
