@@ -1,0 +1,64 @@
+"""GraphML, read from our own XML tree so that faults have line numbers and entities are refused."""
+
+from typing import Any
+
+from ...model.errors import InputError
+from ...model.faults import quote
+from .attributes import add_link, add_node, given, is_true
+from .draft import Draft
+from .source import Source
+from .xml_tree import Element, parse_xml
+
+# Every item gets a copy of the defaults.
+_MAX_DEFAULTS = 200
+
+
+def read_graphml(source: Source, rate_unit: str | None) -> Draft:
+    root = parse_xml(source)
+    graphs = root.all("graph")
+    if len(graphs) != 1:
+        raise InputError(f"{source.path}: has {len(graphs)} <graph> elements; a GraphML network needs exactly one")
+    names: dict[str, str] = {}
+    defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+    for key in root.all("key"):
+        key_id = key.attributes.get("id", "")
+        names[key_id] = key.attributes.get("attr.name", key_id)
+        for tag, values in defaults.items():
+            if key.attributes.get("for", "all") in (tag, "all") and key.value("default"):
+                values[names[key_id]] = key.value("default")
+            if len(values) > _MAX_DEFAULTS:
+                raise InputError(f"{source.at(key.line)}: is over the limit of {_MAX_DEFAULTS} defaults; remove some")
+
+    def fields(item: Element) -> dict[str, Any]:
+        own = [(names.get(key := data.attributes.get("key", ""), key), data.text) for data in item.all("data")]
+        return given([*defaults[item.tag].items(), *_drawing(item), *own])
+
+    draft = Draft(source.name, str(source.path))
+    items = list(graphs[0].descendants())  # Groups, as yEd writes them, hold their nodes in nested graphs.
+    for item in items:
+        if item.tag == "hyperedge":
+            raise InputError(f"{source.at(item.line)}: a hyperedge is not a link; replace it with a node and edges")
+        if item.tag == "node":
+            add_node(draft, item.attributes.get("id", ""), fields(item), source.at(item.line))
+            if item.all("graph"):
+                label = quote(draft.labels[item.attributes["id"]])
+                draft.assumptions.append(f"The group {label} was kept as a node, beside the nodes in it.")
+    by_default = graphs[0].attributes.get("edgedefault") == "directed"
+    for item in items:
+        if item.tag == "edge":
+            ends = item.attributes.get("source", ""), item.attributes.get("target", "")
+            directed = is_true(item.attributes.get("directed", by_default))
+            add_link(draft, *ends, fields(item), source.at(item.line), directed, rate_unit)
+    return draft
+
+
+def _drawing(item: Element) -> list[tuple[str, Any]]:
+    """yEd keeps a node's label and place inside its shape."""
+    found: list[tuple[str, Any]] = []
+    for data in item.all("data"):
+        for part in data.descendants():
+            if part.tag == "NodeLabel":
+                found.append(("label", part.text))
+            elif part.tag == "Geometry":
+                found.append(("graphics", part.attributes))
+    return found[::-1]

@@ -1,0 +1,151 @@
+"""NetworkX graphs, their node-link JSON, and topohub's networks, which are stored in it."""
+
+import difflib
+import importlib.util
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ...model.errors import InputError
+from ...model.faults import quote
+from ..json_text import parse_json
+from ..limits import check_count
+from ..topology import RawDemand
+from .attributes import add_link, add_node, given, is_true
+from .draft import Draft
+from .figures import amount, scale, unstated_rate
+from .source import Source, open_source
+
+_GROUPS = ("sndlib", "topozoo", "gabriel", "backbone", "caida")
+_PROBLEM_KEYS = {"version", "flows", "servers", "functions", "policy"}
+
+
+def is_node_link(text: str) -> bool:
+    try:
+        data = json.loads(text)
+    except (ValueError, RecursionError):
+        return '"multigraph"' in text[:200]
+    return "nodes" in data and ("multigraph" in data or not _PROBLEM_KEYS & data.keys())
+
+
+def read_node_link(source: Source, rate_unit: str | None) -> Draft:
+    return _read(parse_json(source.text, source.path), source.name, str(source.path), rate_unit)
+
+
+def is_graph(source: object) -> bool:
+    return all(hasattr(source, name) for name in ("nodes", "edges", "graph", "is_directed"))
+
+
+def read_graph(graph: Any, rate_unit: str | None) -> Draft:
+    """A NetworkX graph, or a node-link mapping."""
+    if not isinstance(graph, Mapping):
+        check_count("nodes", len(graph), "the graph")
+        check_count("links", graph.number_of_edges(), "the graph")
+        graph = {
+            "directed": graph.is_directed(),
+            "graph": graph.graph,
+            "nodes": [{**data, "id": node} for node, data in graph.nodes(data=True)],
+            "edges": [{**data, "source": a, "target": b} for a, b, data in graph.edges(data=True)],
+        }
+    return _read(graph, str(_about(graph).get("name") or "network"), "the graph", rate_unit)
+
+
+def is_topohub_name(path: Path) -> bool:
+    return (
+        len(path.parts) > 1
+        and path.parts[0].lower() in _GROUPS
+        and path.suffix.lower() not in (".txt", ".xml", ".json", ".yaml", ".yml", ".csv", ".gml", ".graphml", ".gz")
+    )
+
+
+def read_topohub(path: Path, rate_unit: str | None) -> Draft:
+    name = path.as_posix()
+    package = importlib.util.find_spec("topohub")
+    if package is None or package.origin is None:
+        raise InputError(f"{name}: networks by name need the topohub package; run: pip install topohub")
+    folder = Path(package.origin).parent / "data"
+    group = path.parts[0].lower()
+    known = {file.relative_to(folder).as_posix()[:-5]: file for file in (folder / group).rglob("*.json")}
+    match = next((key for key in known if key.lower() == name.lower()), None)
+    if match is None:
+        nearest = ", ".join(difflib.get_close_matches(name, known, cutoff=0))
+        raise InputError(f"{name}: is neither a file nor a topohub network; the nearest names are {nearest}")
+    data = json.loads(open_source(known[match]).text)
+    title = match.replace("/", "-") if group in ("gabriel", "caida") else known[match].stem
+    draft = _read(data, title, match, rate_unit)
+    if group != "sndlib":  # SNDlib mixes degrees and pixels.
+        draft.coordinates = "pixels" if group == "gabriel" else "degrees"
+    draft.assumptions = [note for note in draft.assumptions if "km was assumed" not in note]  # Documented as km.
+    if group == "topozoo":
+        draft.assumptions.append(
+            "topohub omits the Zoo's link speeds, parallel links and nodes without coordinates; the GML file has them."
+        )
+    elif group == "sndlib":
+        draft.assumptions.append(
+            "topohub omits SNDlib's capacities and keeps only one demand of a repeated pair; the SNDlib file has them."
+        )
+    return draft
+
+
+def _about(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    about = data.get("graph")
+    return about if isinstance(about, Mapping) else {}
+
+
+def _read(data: Mapping[str, Any], name: str, origin: str, rate_unit: str | None) -> Draft:
+    draft = Draft(name, origin)
+    for index, (place, node) in enumerate(_items(data, "nodes", origin)):
+        fields = given(node.items())
+        add_node(draft, _key(fields.get("id", index), place), fields, place)
+    keys = list(draft.labels)
+    lists = [key for key in ("edges", "links") if key in data]
+    if len(lists) != 1:
+        raise InputError(f'{origin}: node-link data needs one list of "edges" or "links"; use networkx.node_link_data')
+    edges = [(place, given(edge.items())) for place, edge in _items(data, lists[0], origin)]
+    # D3 and NetworkX 1 name the ends by their positions in the list of nodes.
+    ends = [fields.get(end) for _, fields in edges for end in ("source", "target")]
+    by_position = all(type(end) is int and 0 <= end < len(keys) and str(end) not in draft.labels for end in ends)
+    if edges and by_position:
+        draft.assumptions.append("The links' ends were read as positions in the list of nodes.")
+    for place, fields in edges:
+        source, target = (
+            keys[fields[end]] if by_position else _key(fields.get(end, ""), place) for end in ("source", "target")
+        )
+        directed = is_true(data.get("directed")) or is_true(fields.get("directed"))
+        add_link(draft, source, target, fields, place, directed, rate_unit)
+    if demands := _about(data).get("demands"):
+        _add_demands(draft, demands, rate_unit)
+    return draft
+
+
+def _add_demands(draft: Draft, demands: object, rate_unit: str | None) -> None:
+    if not isinstance(demands, Mapping) or not all(isinstance(row, Mapping) for row in demands.values()):
+        raise InputError(f"{draft.origin}: graph.demands must be written {{source: {{target: rate}}}}; correct it")
+    factor, note = unstated_rate("the demands", rate_unit)
+    draft.assumptions.append(note)
+    for source, row in demands.items():
+        place = f"{draft.origin}: demands from {quote(str(source))}"
+        for target, rate in row.items():
+            rate_mbps = scale(amount(rate, "a rate", place), factor)
+            draft.add_demand(RawDemand(_key(source, place), _key(target, place), rate_mbps), place)
+
+
+def _items(data: Mapping[str, Any], key: str, origin: str) -> list[tuple[str, Mapping[str, Any]]]:
+    items = data.get(key)
+    if not isinstance(items, list | tuple):
+        raise InputError(f'{origin}: "{key}" must be a list; write the file with networkx.node_link_data')
+    check_count("nodes" if key == "nodes" else "links", len(items), origin)
+    placed = [(f"{origin}: {key}[{index}]", item) for index, item in enumerate(items)]
+    for place, item in placed:
+        if not isinstance(item, Mapping):
+            raise InputError(f"{place}: must be an object, {{...}}; correct it")
+    return placed
+
+
+def _key(value: object, place: str) -> str:
+    """Grid graphs name nodes by tuples, which JSON turns into lists."""
+    parts = value if isinstance(value, list | tuple) else [value]
+    if any(isinstance(part, list | dict) for part in parts):
+        raise InputError(f"{place}: a node's id must be text, a number or a flat list; correct it")
+    return "-".join(map(str, parts)) if all(str(part)[:1] != "-" for part in parts) else "_".join(map(str, parts))

@@ -1,0 +1,166 @@
+"""SNDlib networks and demand matrices. Both forms are parsed into one document, so they cannot disagree."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ...model.errors import InputError
+from ...model.faults import quote
+from ..limits import check_count
+from ..topology import RawDemand, RawLink
+from .draft import Draft, Point
+from .figures import amount, number, rate_factor, scale, unstated_rate
+from .source import Source
+from .xml_tree import parse_xml
+
+_SECTION = re.compile(r"([A-Za-z_]++)\s*+\(\s*+(\))?")
+_WORD = r"([^\s()]++)"
+_ENDS = rf"{_WORD}\s*+\(\s*+{_WORD}\s++{_WORD}\s*+\)\s*+"
+_ROWS = {
+    "NODES": (re.compile(rf"{_WORD}(?:\s*+\(\s*+(?:{_WORD}\s++{_WORD})?\s*+\))?"), "NAME ( LONGITUDE LATITUDE )"),
+    "LINKS": (
+        re.compile(rf"{_ENDS}{_WORD}[^()]*+(?:\(([^()]*+)\))?"),
+        "ID ( SOURCE TARGET ) CAPACITY COST COST COST ( MODULES )",
+    ),
+    "DEMANDS": (re.compile(rf"{_ENDS}{_WORD}\s++{_WORD}\s++{_WORD}"), "ID ( SOURCE TARGET ) UNIT VALUE PATH_LENGTH"),
+}
+
+
+@dataclass
+class Document:
+    """Figures are in the file's own unit. The last member of each tuple is its place in the file."""
+
+    source: Source
+    meta: dict[str, str] = field(default_factory=dict)
+    coordinates: str | None = None
+    nodes: list[tuple[str, Point | None, str]] = field(default_factory=list)
+    links: list[tuple[str, str, float, str]] = field(default_factory=list)
+    demands: list[tuple[str, str, float, str]] = field(default_factory=list)
+    modules: set[float] = field(default_factory=set)
+    restricts_paths: bool = False
+
+    def unit(self, rate_unit: str | None) -> tuple[float, list[str]]:
+        if unit := self.meta.get("unit"):
+            return rate_factor(unit, str(self.source.path)), []
+        factor, note = unstated_rate("the SNDlib figures", rate_unit)
+        return factor, [note]
+
+
+def parse_sndlib(source: Source) -> Document:
+    return _parse_xml(source) if source.format == "sndlib-xml" else _parse_native(source)
+
+
+def read_sndlib(source: Source, rate_unit: str | None) -> Draft:
+    document = parse_sndlib(source)
+    draft = Draft(source.name, str(source.path), document.coordinates)
+    for name, point, place in document.nodes:
+        draft.add_node(name, name, point, place)
+    factor, notes = document.unit(rate_unit)
+    draft.assumptions += notes
+    # The link model is in a separate file, but a directed network shows by listing each pair once each way.
+    arcs = Counter(link[:2] for link in document.links)
+    directed = bool(arcs) and all(a != b and count == 1 == arcs[b, a] for (a, b), count in arcs.items())
+    if directed:
+        draft.assumptions.append(f"The {len(arcs)} links come in opposite pairs, so each was read as one direction.")
+    for a, b, installed, place in document.links:
+        draft.add_link(RawLink(a, b, scale(installed, factor) or None, directed=directed), place)
+    if document.modules:
+        bare = sum(link.capacity_mbps is None for link in draft.links)
+        draft.assumptions.append(
+            f"Capacity modules (up to {scale(max(document.modules), factor):,.10g} Mbit/s each) are offers to buy and "
+            f"were not counted; {bare} of {len(draft.links)} links have nothing installed."
+        )
+    add_sndlib_demands(draft, document, rate_unit)
+    return draft
+
+
+def add_sndlib_demands(draft: Draft, document: Document, rate_unit: str | None) -> None:
+    factor, notes = document.unit(rate_unit)
+    draft.assumptions += notes
+    keys = {label: key for key, label in draft.labels.items()}
+    counts = Counter(draft.labels.values())
+    for a, b, value, place in document.demands:
+        for name in (a, b):
+            if counts[name] > 1:
+                raise InputError(f"{place}: {counts[name]} nodes are labelled {quote(name)}; give each its own label")
+        draft.add_demand(RawDemand(keys.get(a, a), keys.get(b, b), scale(value, factor)), place)
+    if document.restricts_paths:
+        draft.assumptions.append("SNDlib's admissible paths and hop limits were left out; any path may be used.")
+
+
+def _point(x: str | None, y: str | None, place: str) -> Point | None:
+    return (number(x, "x", place), number(y, "y", place)) if x or y else None
+
+
+def _parse_xml(source: Source) -> Document:
+    root = parse_xml(source)
+    document = Document(source, {item.tag: item.text for meta in root.all("meta") for item in meta.children})
+    if not root.all("networkStructure") and not root.all("demands"):
+        raise InputError(f"{source.at(root.line)}: has no <networkStructure> or <demands>; give an SNDlib network")
+    for nodes in root.all("networkStructure", "nodes"):
+        kind = nodes.attributes.get("coordinatesType", "")
+        document.coordinates = {"geographical": "degrees", "pixel": "pixels"}.get(kind)
+        for node in nodes.all("node"):
+            place = source.at(node.line)
+            point = _point(node.value("coordinates", "x"), node.value("coordinates", "y"), place)
+            document.nodes.append((node.attributes.get("id", "").strip(), point, place))
+    for link in root.all("networkStructure", "links", "link"):
+        place = source.at(link.line)
+        installed = amount(link.value("preInstalledModule", "capacity") or 0, "the capacity", place)
+        document.links.append((link.value("source"), link.value("target"), installed, place))
+        modules = link.all("additionalModules", "addModule", "capacity")
+        document.modules.update(amount(module.text, "a module's capacity", place) for module in modules)
+    for demand in root.all("demands", "demand"):
+        place = source.at(demand.line)
+        value = amount(demand.value("demandValue"), "the demand", place)
+        document.demands.append((demand.value("source"), demand.value("target"), value, place))
+        document.restricts_paths |= bool(demand.all("admissiblePaths", "admissiblePath") or demand.all("maxPathLength"))
+    return document
+
+
+def _parse_native(source: Source) -> Document:
+    document = Document(source)
+    section, opened, depth = "", 0, 0
+    for line, text in source.rows():
+        row, place = re.split(r"(?:^|\s)#", text, maxsplit=1)[0].strip(), source.at(line)
+        if not row:
+            continue
+        if row.startswith("?"):
+            if (kind := re.search(r"type:\s*(\w+)", row)) and kind[1].lower() != "network":
+                raise InputError(f"{place}: is an SNDlib {kind[1]} file; give the network file")
+        elif not section:
+            heading = _SECTION.fullmatch(row)
+            if not heading or heading[1].upper() not in (*_ROWS, "META", "ADMISSIBLE_PATHS"):
+                raise InputError(f"{place}: expected a section such as 'NODES (', not {quote(row[:40])}; correct it")
+            section, opened, depth = "" if heading[2] else heading[1].upper(), line, 1
+        elif section == "ADMISSIBLE_PATHS":
+            depth += row.count("(") - row.count(")")
+            document.restricts_paths |= row != ")"
+            section = section if depth > 0 else ""
+        elif row == ")":
+            section = ""
+        elif section == "META":
+            key, value = [*re.split(r"[\s=]+", row, maxsplit=1), ""][:2]
+            document.meta[key.lower()] = value
+        else:
+            _add_row(document, section, row, place)
+    if section:
+        raise InputError(f"{source.at(opened)}: the {section} section is never closed; was the file cut off?")
+    return document
+
+
+def _add_row(document: Document, section: str, row: str, place: str) -> None:
+    pattern, shape = _ROWS[section]
+    if not (match := pattern.fullmatch(row)):
+        raise InputError(f"{place}: {quote(row[:60])} does not fit the {section} section; write {shape}")
+    if section == "NODES":
+        document.nodes.append((match[1], _point(match[2], match[3], place), place))
+        check_count("nodes", len(document.nodes), document.source.path)
+    elif section == "LINKS":
+        document.links.append((match[2], match[3], amount(match[4], "the capacity", place), place))
+        document.modules.update(amount(size, "a module's capacity", place) for size in (match[5] or "").split()[::2])
+        check_count("links", len(document.links), document.source.path)
+    else:
+        document.demands.append((match[2], match[3], amount(match[5], "the demand", place), place))
+        document.restricts_paths |= match[6].upper() != "UNLIMITED"
+        check_count("flows", len(document.demands), document.source.path)

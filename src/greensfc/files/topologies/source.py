@@ -1,0 +1,88 @@
+"""The text of a topology file, and which format it is in."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...model.errors import InputError
+from ..limits import read_bytes
+
+_COMMENTS = r"(?:\s++|#[^\n]*+)*+"
+_XML_PROLOGUE = r"(?:\s++|(?><\?.*?\?>)|(?><!--.*?-->))*+<(?:!DOCTYPE\s+)?(?:\w+:)?"
+_OPENINGS = {
+    "graphml": _XML_PROLOGUE + r"graphml\b",
+    "sndlib-xml": _XML_PROLOGUE + r"network\b",
+    "sndlib": _COMMENTS + r"(?:\?SNDlib|(?:META|NODES|LINKS|DEMANDS)\s*+\(\s)",
+    "repetita": _COMMENTS + r"(?:NODES|DEMANDS)[ \t]++\d++[ \t]*+\n",
+    "gml": rf'{_COMMENTS}(?:\w++\s++(?:"[^"]*+"|[\d.]++){_COMMENTS})*+graph{_COMMENTS}\[',
+    "json": r"\s*+\{",
+}
+_SUFFIXES = {".gml": "gml", ".graphml": "graphml", ".graph": "repetita", ".demands": "repetita"}
+
+
+@dataclass(frozen=True)
+class Source:
+    path: Path
+    text: str
+    assumptions: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return _unpacked(self.path).stem
+
+    @property
+    def format(self) -> str | None:
+        for name, opening in _OPENINGS.items():
+            if re.match(opening, self.text, re.DOTALL | re.IGNORECASE):
+                return name
+        return format_by_suffix(self.path)
+
+    def rows(self) -> Iterator[tuple[int, str]]:
+        """Each line that is neither empty nor a comment, with its number."""
+        line, position = 1, 0
+        for match in re.finditer(r"\S[^\n]*", self.text):
+            line += self.text.count("\n", position, match.start())
+            position = match.start()
+            if not match[0].startswith("#"):
+                yield line, match[0].rstrip()
+
+    def at(self, line: int) -> str:
+        return f"{self.path}:{line}"
+
+
+def format_by_suffix(path: Path) -> str | None:
+    return _SUFFIXES.get(_unpacked(path).suffix.lower())
+
+
+def _unpacked(path: Path) -> Path:
+    return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+
+def open_source(path: Path) -> Source:
+    raw = read_bytes(path)
+    assumptions: tuple[str, ...] = ()
+    try:
+        text = raw.decode(json.detect_encoding(raw))
+    except UnicodeDecodeError as error:
+        declared = re.match(rb"\s*<\?xml[^>]{0,80}encoding=[\"']([\w-]+)", raw)
+        encoding = declared[1].decode() if declared else "cp1252"
+        line = raw.count(b"\n", 0, error.start) + 1
+        try:
+            text = raw.decode(encoding)
+        except (UnicodeError, LookupError):
+            text = None
+        if b"\0" in raw:
+            text = "\0"
+        if text is None:
+            raise InputError(f"{path}:{line}: is not valid text in {encoding}; save the file as UTF-8") from None
+        if not declared:
+            assumptions = (
+                f"{path.name} is not UTF-8 (line {line}) and was read as Western European (cp1252); "
+                "save it as UTF-8 if names look wrong.",
+            )
+    if "\0" in text:
+        raise InputError(f"{path}: is not a text file; unpack it, or export the network as GML or GraphML")
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return Source(path, text, assumptions)
