@@ -47,7 +47,7 @@ BAD_FILES = [
     ("p.yaml", "# nothing\n", "is empty"),
     ("p.json", TEXTS["json"][:200], "cut off"),
     ("p.yaml", "nodes: [{id: A}, {id", "cut off"),
-    ("p.json", gzip.compress(b"{}", mtime=0), "not a text file"),
+    ("p.json", gzip.compress(b"{}", mtime=0)[:-4], "cut-off gzip"),
     ("p.yaml", "\nname: Zürich".encode("cp1252"), ":2: byte 0xfc"),
     ("p.json", "[" * 100_000, "nested too deeply"),
     ("p.yaml", "[" * 100_000, "nested too deeply"),

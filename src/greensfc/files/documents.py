@@ -12,7 +12,8 @@ from ..model.faults import Location, explain, quote
 from ..model.plan import Plan
 from ..model.problem import Problem
 from .json_text import format_json, parse_json
-from .text import read_text, write_text
+from .limits import check_counts
+from .text import content_suffix, read_text, write_by_name
 
 Document = TypeVar("Document", Problem, Plan)
 
@@ -36,12 +37,12 @@ def save(document: Problem | Plan, path: str | os.PathLike[str]) -> None:
     if not isinstance(document, Problem | Plan):
         raise TypeError(f"save takes a Problem or a Plan and then a path, not {type(document).__name__} first")
     path = Path(path)
-    if path.suffix.lower() in _YAML_SUFFIXES:
+    if content_suffix(path) in _YAML_SUFFIXES:
         from .yaml_text import format_yaml
 
-        write_text(path, format_yaml(to_data(document)))
+        write_by_name(path, format_yaml(to_data(document)))
     else:
-        write_text(path, format_json(to_data(document)))
+        write_by_name(path, format_json(to_data(document)))
 
 
 def to_data(document: Problem | Plan) -> dict[str, Any]:
@@ -64,6 +65,8 @@ def _load(model: type[Document], path: Path) -> Document:
     other, theirs, ours = ("plan", "routes", "nodes") if model is Problem else ("problem", "nodes", "routes")
     if theirs in data and ours not in data:
         raise InputError(f"{path}: is a {other}, but a {kind} is needed here; check the order of the files")
+    if model is Problem:
+        check_counts(data, path)
     try:
         return model.model_validate(data)
     except ValidationError as error:
@@ -76,7 +79,7 @@ def _load(model: type[Document], path: Path) -> Document:
 
 
 def _parse(text: str, path: Path) -> tuple[Any, dict[Location, int]]:
-    suffix, start = path.suffix.lower(), text.lstrip()[:1]
+    suffix, start = content_suffix(path), text.lstrip()[:1]
     if not start:
         return None, {}
     if text.lstrip().startswith("```"):

@@ -17,7 +17,7 @@ MAX_LINKS = 200_000
 MAX_FLOWS = 1_000_000
 MAX_SERVERS = 50_000
 MAX_FUNCTIONS = 1_000
-MAX_CELLS = 30_000_000
+MAX_CELLS = 20_000_000
 MAX_ROWS = 5_000_000
 MAX_DEPTH = 32
 #: Values that YAML aliases may add: room for shared chains in large files, none for exponential growth.

@@ -1,6 +1,7 @@
 """The one place where text files are read and written."""
 
 import codecs
+import gzip
 import os
 import shutil
 from collections.abc import Iterable
@@ -8,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..model.errors import InputError
+from .limits import read_bytes
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -19,14 +21,9 @@ _MARKS = (
 
 
 def read_text(path: Path) -> str:
-    try:
-        raw = path.read_bytes()
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file; check the path") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    raw = read_bytes(path)
     binary = InputError(f"{path}: is not a text file; unpack it, or export it as JSON or YAML in UTF-8")
-    encoding = _encoding(raw)
+    encoding = unicode_encoding(raw)
     try:
         text = raw.decode(encoding)
     except UnicodeDecodeError as error:
@@ -41,15 +38,21 @@ def read_text(path: Path) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(raw: bytes) -> str:
+def unicode_encoding(raw: bytes) -> str:
+    """The form of Unicode that the first bytes show; UTF-8 if they show none."""
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
-    # Both formats begin with ASCII, so unmarked UTF-16 shows in where the zero bytes are.
+    # Our formats begin with ASCII, so unmarked UTF-16 shows in where the zero bytes are.
     zeros = [byte == 0 for byte in raw[:4]]
     if zeros == [False, True, False, True]:
         return "utf-16-le"
     return "utf-16-be" if zeros == [True, False, True, False] else "utf-8"
+
+
+def content_suffix(path: Path) -> str:
+    """The suffix in lower case, looking past .gz."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
 
 
 def ensure_writable(path: Path, *, inputs: Iterable[Path] = ()) -> None:
@@ -72,18 +75,28 @@ def ensure_writable(path: Path, *, inputs: Iterable[Path] = ()) -> None:
 
 
 def write_text(path: Path, text: str) -> None:
+    write_bytes(path, text.encode())
+
+
+def write_by_name(path: Path, text: str) -> None:
+    """Write text, packed if the name ends in .gz."""
+    content = text.encode()
+    write_bytes(path, gzip.compress(content, 6, mtime=0) if path.suffix.lower() == ".gz" else content)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     """Replace the file in one step, so that a failure leaves the old one whole."""
     ensure_writable(path)
     target = Path(os.path.realpath(path))
     scratch = _scratch_beside(target)
     try:
         if path.exists() and not path.is_file():  # A pipe or a device must not be replaced.
-            path.write_text(text, encoding="utf-8")
+            path.write_bytes(content)
             return
-        with scratch.open("x", encoding="utf-8", newline="\n") as file:
+        with scratch.open("xb") as file:
             if target.exists():
                 shutil.copymode(target, scratch)
-            file.write(text)
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(target)

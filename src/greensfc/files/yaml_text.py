@@ -12,10 +12,7 @@ import yaml
 
 from ..model.errors import InputError
 from ..model.faults import Location, quote
-
-MAX_DEPTH = 32
-# Values that aliases may add: room for shared chains in large files, none for exponential growth.
-MAX_ALIASED = 2_000_000
+from .limits import MAX_ALIASED, MAX_DEPTH
 
 _Loader = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _NULLS = ("", "~", "null", "Null", "NULL")

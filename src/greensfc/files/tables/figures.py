@@ -1,0 +1,141 @@
+"""Numbers as people write them: with either decimal mark, grouped digits and units."""
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+
+from ...model.faults import quote
+from .grid import Grid
+from .names import CellError
+from .options import TableOptions
+from .units import OUR_UNITS, scale_of, scaled
+
+BLANKS = frozenset(("", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unknown"))
+LARGEST = 1e12
+
+_FIGURE = re.compile(r"([-+]?)([0-9.,][0-9.,'\u2019\s]*)([eE][-+]?[0-9]{1,3})?\s*(\D*)")
+_EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
+_FORMS = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}'\u2019\s][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+class Exact(str):
+    """A number that a workbook stores as one, so that its point is surely a decimal point."""
+
+
+def is_figure(cell: str) -> bool:
+    return bool(_FIGURE.fullmatch(cell))
+
+
+class Figures:
+    """Reads the numbers of one table. `cells` are all of them, since any may show which mark is the decimal one."""
+
+    def __init__(self, grid: Grid, options: TableOptions, cells: Iterable[str]) -> None:
+        self.grid, self.options, self.cells = grid, options, cells
+        self.noted: set[str] = set()
+
+    def note(self, topic: str, note: str) -> None:
+        if topic not in self.noted:
+            self.noted.add(topic)
+            self.grid.notes.append(note)
+
+    def read(self, cell: str, quantity: str, scale: float | None) -> float | None:
+        """The value in our unit, or None for a blank. `scale` is that of the heading's unit, if it has one."""
+        if cell.casefold() in BLANKS:
+            if cell:
+                self.note(cell, f"took {quote(cell)} in place of a number as an empty cell")
+            return None
+        match = _FIGURE.fullmatch(cell) if len(cell) < 100 else None
+        if not match:
+            raise CellError(f"{quote(cell)} is not a number; correct it")
+        sign, digits, exponent, unit = match.groups("")
+        if unit and (scale := scale_of(unit, quantity)) is None:
+            raise CellError(
+                f"{quote(cell)} has an unknown unit; write the number in {OUR_UNITS.get(quantity, 'digits')}"
+            )
+        value = float(sign + self._plain(digits.strip(), cell, bool(exponent)) + exponent)
+        value = scaled(value, self.unstated(quantity) if scale is None else scale)
+        if not 0 <= value <= LARGEST:
+            raise CellError(f"{quote(cell)} is {'negative' if value < 0 else 'too large'}; correct it or its unit")
+        return value + 0.0
+
+    def unstated(self, quantity: str) -> float:
+        """The scale of figures that have no unit."""
+        if quantity == "rate" and self.options.rate_unit:
+            return scale_of(self.options.rate_unit, "rate") or 1.0
+        if quantity == "per_rate":
+            self.note(quantity, "took CPU figures as per Mbit/s")
+        elif quantity in OUR_UNITS:
+            remedy = "--rate-unit" if quantity == "rate" else "a unit in the heading"
+            self.note(quantity, f"took {quantity} figures with no unit as {OUR_UNITS[quantity]}; {remedy} changes that")
+        return 1.0
+
+    def points_are_decimal(self, column: Iterable[str]) -> bool:
+        """Whether a column of plain numbers needs no closer look."""
+        if self.options.decimal:
+            return self.options.decimal == "."
+        return any("." in cell and not _EITHER.fullmatch(cell) for cell in column) or "," not in self._marks
+
+    @cached_property
+    def _marks(self) -> set[str]:
+        """The decimal marks that this table could have."""
+        return {"."} if self.grid.delimiter == "," and not any("," in cell for cell in self._typed) else {".", ","}
+
+    @cached_property
+    def _typed(self) -> set[str]:
+        return {cell for cell in self.cells if not isinstance(cell, Exact) and len(cell) < 100}
+
+    def _plain(self, digits: str, cell: str, has_exponent: bool) -> str:
+        marks = [mark for mark, form in _FORMS.items() if form.fullmatch(digits)]
+        if not marks or digits in ".,":
+            raise CellError(f"{quote(cell)} is not a number; correct it")
+        mark = marks[0]
+        if _EITHER.fullmatch(digits):
+            mark = digits[-4] if has_exponent or isinstance(cell, Exact) else self._decimal(digits)
+        return re.sub(f"[^0-9{mark}]", "", digits).replace(",", ".")
+
+    def _decimal(self, digits: str) -> str:
+        """The decimal mark, for a figure such as 1,234 that could be read either way."""
+        if self.options.decimal:
+            return self.options.decimal
+        if len(self._shown) == 1:
+            mark = next(iter(self._shown))
+            if mark != digits[-4]:
+                self.note(
+                    "groups", f"took {quote(digits)} as thousands, as other figures have the decimal mark {mark!r}"
+                )
+            return mark
+        if digits[-4] == "." and not self._shown and self.grid.delimiter != ";":
+            if self.grid.delimiter != ",":
+                self.note("point", f"took the point in {quote(digits)} as a decimal point; --decimal changes that")
+            return "."
+        if digits.endswith(",000") and not self._shown and self.grid.delimiter == "," and self._only_round_thousands:
+            self.note("groups", f"took {quote(digits)} as thousands; --decimal changes that")
+            return "."
+        raise CellError(
+            f"{quote(digits)} could be {digits.replace(',', '.')} or {re.sub('[.,]', '', digits)}; "
+            "name the decimal mark with --decimal point or --decimal comma"
+        )
+
+    @cached_property
+    def _digits(self) -> set[str]:
+        return {match[2].strip() for cell in self._typed if (match := _FIGURE.fullmatch(cell))}
+
+    @cached_property
+    def _shown(self) -> set[str]:
+        """The decimal marks of the figures that can be read one way only."""
+        shown = set()
+        for digits in self._digits:
+            marks = [mark for mark, form in _FORMS.items() if form.fullmatch(digits)]
+            if len(marks) == 1:
+                shown.add(marks[0])
+        return shown
+
+    @cached_property
+    def _only_round_thousands(self) -> bool:
+        """Beside a plain 80, nobody writes 1,000 to mean one."""
+        return any(digits.isdigit() for digits in self._digits) and all(
+            digits.isdigit() or digits.endswith(",000") for digits in self._digits
+        )

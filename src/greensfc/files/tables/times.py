@@ -1,0 +1,123 @@
+"""Dates and times as people and spreadsheets spell them."""
+
+import re
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from itertools import pairwise
+
+from ...model.errors import InputError
+from ...model.faults import quote
+from .grid import Grid, Row
+from .options import TableOptions
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d\d?):(\d\d)(?::(\d\d)([.,]\d+)?)?\s*(?:([ap])\.?m\.?)?\s*(?:z|utc|gmt)?\s*([+-]\d\d(?::?\d\d)?)?"
+)
+_FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|utc|gmt)\b")
+
+
+def read_times(
+    grid: Grid, rows: Sequence[Row], texts: Sequence[str], series: Sequence[Hashable], options: TableOptions
+) -> list[datetime]:
+    """The moment of each row, in UTC. A local hour that one of the `series` has twice is the end of summer time."""
+    firsts = dict(zip(reversed(texts), reversed(rows), strict=True))
+    moments = _settle_order(grid, dict(reversed(firsts.items())), options.date_order)
+    zone = options.zone()
+    if not options.time_zone and any(moment.tzinfo is None for moment in moments.values()):
+        grid.notes.append("took times with no zone as UTC; --time-zone changes that")
+    times, seen = [], set()
+    for row, text, key in zip(rows, texts, series, strict=True):
+        moment = moments[text]
+        if moment.tzinfo is None:
+            local, moment = moment, moment.replace(tzinfo=zone)
+            offset, later = moment.utcoffset() or timedelta(), moment.replace(fold=1).utcoffset() or timedelta()
+            if offset < later:
+                grid.fault(row, f"{quote(text)} is skipped by the clocks in {zone}; check --time-zone")
+            elif offset > later:
+                moment = moment.replace(fold=(local, key) in seen)
+                seen.add((local, key))
+        times.append(moment.astimezone(UTC))
+    return times
+
+
+def _settle_order(grid: Grid, rows: dict[str, Row], stated: str | None) -> dict[str, datetime]:
+    # Dates with dots put the day first wherever they are used.
+    dotted = all(re.match(r"\d\d?\. ?\d\d?\. ?\d{4}", text) for text in rows)
+    short = any(re.match(r"\d\d[-/.]\d\d[-/.]\d\d(?!\d)", text) for text in rows)
+    orders = [stated] if stated else ["dmy"] if dotted else ["dmy", "mdy", "ymd"] if short else ["dmy", "mdy"]
+    readings = {order: {text: parse_time(text, order) for text in rows} for order in orders}
+    whole = {
+        order: {text: moment for text, moment in reading.items() if moment}
+        for order, reading in readings.items()
+        if all(reading.values())
+    }
+    if not whole:
+        best = max(readings.values(), key=lambda reading: sum(map(bool, reading.values())))
+        for text in (text for text, moment in best.items() if not moment):
+            grid.fault(
+                rows[text], f"{quote(text)} is not a date and time; write 2024-03-01T12:00, or check --date-order"
+            )
+        raise InputError(*grid.faults)
+    first, *others = whole.values()
+    doubtful = next((text for text in rows if any(other[text] != first[text] for other in others)), None)
+    if doubtful is None:
+        if any(re.fullmatch(r"\d{5}([.,]\d+)?|\d{9,10}([.,]\d+)?|\d{13}", text) for text in rows):
+            grid.notes.append("took times that are plain numbers as spreadsheet days or Unix time, by their size")
+        return first
+    steady = [order for order, reading in whole.items() if _runs_through_midnight(list(reading.values()))]
+    if len(steady) != 1:
+        dates = " or ".join(f"{reading[doubtful].date()} (--date-order {order})" for order, reading in whole.items())
+        raise InputError(f"{grid.place(rows[doubtful])}: {quote(doubtful)} could be {dates}; give one of these flags")
+    grid.notes.append(
+        f"took dates as {steady[0]}, the only order that leaves no gap of days; --date-order changes that"
+    )
+    return whole[steady[0]]
+
+
+def _runs_through_midnight(moments: list[datetime]) -> bool:
+    ordered = sorted(moment.replace(tzinfo=None) for moment in moments)
+    return all(later - earlier < timedelta(days=1) for earlier, later in pairwise(ordered))
+
+
+def parse_time(text: str, order: str) -> datetime | None:
+    """`order` applies only where the spelling leaves it open."""
+    with suppress(ValueError, OverflowError):
+        if len(text) < 80 and 1900 <= (moment := _parse(text, order)).year < 9999:
+            return moment
+    return None
+
+
+def _parse(text: str, order: str) -> datetime:
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+    if re.fullmatch(r"\d{9,10}([.,]\d+)?|\d{13}", text):
+        return datetime.fromtimestamp(
+            float(text.replace(",", ".")) / (1000 if text.isdigit() and text[12:] else 1), UTC
+        )
+    if compact := re.fullmatch(r"(\d{8})[-_ ]?(\d{4}|\d{6})", text):
+        return datetime.fromisoformat("T".join(compact.groups()))
+    with suppress(ValueError):
+        return datetime.fromisoformat(text)
+    text, clock = text.lower(), "00:00"
+    if match := _CLOCK.search(text):
+        hour, minute, second, fraction, half, offset = match.groups("")
+        if half and not 1 <= int(hour) <= 12:
+            raise ValueError(text)
+        hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+        zone = offset or ("Z" if re.search("z|utc|gmt", match[0]) else "")
+        clock = f"{hours:02}:{minute}:{second or '00'}{fraction}{zone}"
+        text = f"{text[: match.start()]} {text[match.end() :]}"
+    parts = re.findall(r"\d+|[^\W\d_]+", _FILLER.sub(" ", text.translate(dict.fromkeys(map(ord, "年月日"), " "))))
+    first, middle, _ = parts
+    if len(first) == 4 and first.isdigit():
+        order = "ymd"
+    elif first.isalpha() or middle.isalpha():
+        order = "mdy" if first.isalpha() else "dmy"
+    year, month, day = (parts[order.index(letter)] for letter in "ymd")
+    if len(year) not in (2, 4):
+        raise ValueError(text)
+    years = int(year) + (0 if len(year) == 4 else 2000 if int(year) < 69 else 1900)
+    months = _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month)
+    return datetime.fromisoformat(f"{years:04}-{months:02}-{int(day):02}T{clock}")

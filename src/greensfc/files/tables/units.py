@@ -1,0 +1,40 @@
+"""Units as people write them, and their size in ours."""
+
+import re
+
+OUR_UNITS = {"rate": "Mbit/s", "delay": "ms", "duration": "s", "power": "W", "length": "km"}
+
+_RATE = re.compile(r"(k|m|g|t|kilo|mega|giga|tera)?(?:(bits?|bytes?|b)(ps|/s|/sec|/second|pers|persecond|s)?)?", re.I)
+_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
+_MILLISECONDS = {
+    "ns": 1e-6, "us": 1e-3, "\u03bcs": 1e-3, "usec": 1e-3, "microseconds": 1e-3, "ms": 1.0, "msec": 1.0,
+    "millisecond": 1.0, "milliseconds": 1.0, "s": 1e3, "sec": 1e3, "secs": 1e3, "seconds": 1e3,
+    "min": 6e4, "minutes": 6e4,
+}  # fmt: skip
+_SCALES = {
+    "delay": _MILLISECONDS,
+    "duration": {unit: size / 1e3 for unit, size in _MILLISECONDS.items()},
+    "power": {"w": 1.0, "watt": 1.0, "watts": 1.0, "kw": 1e3, "kilowatts": 1e3},
+    "length": {"km": 1.0, "m": 1e-3, "mi": 1.609344, "miles": 1.609344},
+    "count": {"cores": 1.0, "core": 1.0, "vcpu": 1.0, "vcpus": 1.0},
+}
+
+
+def scale_of(unit: str, quantity: str) -> float | None:
+    """What one `unit` of `quantity` is in our unit, or None if it is no such unit."""
+    unit = re.sub(r"[\s_.]", "", unit)
+    if quantity != "rate":
+        return _SCALES.get(quantity, {}).get(unit.casefold())
+    if not unit or not (match := _RATE.fullmatch(unit)):
+        return None
+    prefix, base, per = match.groups("")
+    if base == "B" and not per:  # MB is an amount, not a rate.
+        return None
+    # MBps and MB/s are bytes, but MBPS is only a heading in capitals.
+    in_bytes = base.lower().startswith("byte") or (base == "B" and per.islower())
+    return _PREFIXES[prefix[:1].lower()] * (8 if in_bytes else 1)
+
+
+def scaled(value: float, scale: float) -> float:
+    """Rounded so that 0.07 Gbit/s is 70 Mbit/s, not 70.00000000000001."""
+    return value if scale == 1 else float(f"{value * scale:.15g}")
