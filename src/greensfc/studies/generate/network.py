@@ -1,0 +1,26 @@
+"""The nodes and links to generate on."""
+
+from importlib.resources import as_file, files
+from typing import Any
+
+from ...files.documents import load
+from ...model.errors import InputError
+from ...model.problem import Problem
+
+
+def bare_network(topology: Any) -> Problem:
+    """Whatever `import` takes, or Abilene for None, as a problem with no functions, servers or flows."""
+    if topology is None:
+        with as_file(files("greensfc.examples") / "abilene.yaml") as path:
+            topology = load(path)
+    if isinstance(topology, Problem):
+        name, nodes, links = topology.name, topology.nodes, topology.links
+        assumptions: tuple[str, ...] = ()
+    else:
+        from ...importing.assemble import import_network
+
+        name, nodes, links, assumed = import_network(topology)
+        assumptions = tuple(assumed)
+    if not links:
+        raise InputError(f"{name or 'the topology'}: has no links; give a network with at least one")
+    return Problem(name=name, nodes=nodes, links=links, functions=(), servers=(), flows=(), assumptions=assumptions)
