@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .files.documents import load, load_plan, save
+    from .importing.assemble import import_problem
+    from .importing.sources import load_series
     from .model.check import Violation, check
     from .model.errors import InputError
     from .model.plan import Plan, Rejection, Route, ServerPlan, Settings, Stop, Summary
     from .model.problem import Flow, Function, Link, Node, Policy, Problem, Server
+    from .model.series import Series
     from .solvers.job import Progress
     from .solvers.solve import solve
+    from .studies.generate import generate_paper, generate_series, generate_services, grow
 
 __version__ = "0.1.0"
 
@@ -26,6 +30,7 @@ __all__ = [
     "Progress",
     "Rejection",
     "Route",
+    "Series",
     "Server",
     "ServerPlan",
     "Settings",
@@ -33,8 +38,14 @@ __all__ = [
     "Summary",
     "Violation",
     "check",
+    "generate_paper",
+    "generate_series",
+    "generate_services",
+    "grow",
+    "import_problem",
     "load",
     "load_plan",
+    "load_series",
     "save",
     "solve",
 ]
@@ -42,12 +53,16 @@ __all__ = [
 # Imported on first use, so that `greensfc --help` does not wait for Pydantic, Numba or HiGHS.
 _HOMES = {
     ".files.documents": ("load", "load_plan", "save"),
+    ".importing.assemble": ("import_problem",),
+    ".importing.sources": ("load_series",),
     ".model.check": ("Violation", "check"),
     ".model.errors": ("InputError",),
     ".model.plan": ("Plan", "Rejection", "Route", "ServerPlan", "Settings", "Stop", "Summary"),
     ".model.problem": ("Flow", "Function", "Link", "Node", "Policy", "Problem", "Server"),
+    ".model.series": ("Series",),
     ".solvers.job": ("Progress",),
     ".solvers.solve": ("solve",),
+    ".studies.generate": ("generate_paper", "generate_series", "generate_services", "grow"),
 }
 
 if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any misspelt name.

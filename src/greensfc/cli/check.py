@@ -7,23 +7,27 @@ import typer
 from typer import Argument, Option
 
 from ..report.words import count, figure, printable
+from .importing import SOURCE_HELP, ImportFlags, with_import_flags
 from .streams import VIOLATIONS, note, reporting_bad_input, result, show
 
 
+@with_import_flags
 def check(
-    problem_file: Annotated[Path, Argument(metavar="PROBLEM", help="The problem, as JSON or YAML.")],
+    source: Annotated[str, Argument(metavar="PROBLEM", help=SOURCE_HELP)],
     plan_file: Annotated[Path, Argument(metavar="PLAN", help="A plan for it, from any tool.")],
     everything: Annotated[bool, Option("--all", help="Also print the full summary of a valid plan.")] = False,
+    *,
+    flags: ImportFlags,
 ) -> None:
     """List every rule that a plan breaks.
 
     Exits with 0 if the plan is valid, with 1 if it is not, and with 2 on bad input.
     """
-    from ..files.documents import load, load_plan
+    from ..files.documents import load_plan
     from ..model.check import check as find_violations
 
     with reporting_bad_input():
-        problem, plan = load(problem_file), load_plan(plan_file)
+        problem, plan = flags.read(source), load_plan(plan_file)
     if violations := find_violations(problem, plan):
         result("".join(printable(str(violation)) + "\n" for violation in violations))
         note(f"The plan is not valid: {count(len(violations), 'violation')}.")

@@ -13,6 +13,8 @@ import typer
 from .. import __version__
 from .check import check
 from .example import example
+from .generate import generate
+from .import_ import import_
 from .plan import plan
 from .schema import schema
 from .streams import INTERRUPTED, result
@@ -24,8 +26,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan, check, example, schema):
-    app.command()(command)
+for command in (plan, check, import_, generate, example, schema):
+    app.command(command.__name__.rstrip("_"))(command)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
+from .importing import SOURCE_HELP, ImportFlags, with_import_flags
 from .options import share
 from .progress import showing_progress
 from .streams import REJECTIONS, note, reporting_bad_input, result, show
@@ -16,8 +17,9 @@ _ALGORITHMS = (
 _FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
 
 
+@with_import_flags
 def plan(
-    problem_file: Annotated[Path, Argument(metavar="PROBLEM", help="The problem, as JSON or YAML.")],
+    source: Annotated[str, Argument(metavar="PROBLEM", help=SOURCE_HELP)],
     algorithm: Annotated[str, Option("--algorithm", "-a", metavar="NAME", help=_ALGORITHMS)] = "auto",
     horizon: Annotated[
         Literal["long", "short"] | None,
@@ -46,22 +48,24 @@ def plan(
         Option("--output", "-o", metavar="FILE", help="Save the plan (JSON, or YAML by suffix); - prints it instead."),
     ] = None,
     everything: Annotated[bool, Option("--all", help="List every server, rejection and change.")] = False,
+    *,
+    flags: ImportFlags,
 ) -> None:
     """Route every flow through its chain, on as little server power as can be found.
 
     Ctrl-C keeps the best plan so far. Exits with 3 if some flows were rejected, and with 2 on bad input.
     """
-    from ..files.documents import load, load_plan, save, to_data
+    from ..files.documents import load_plan, save, to_data
     from ..files.json_text import format_json
     from ..files.text import ensure_writable
     from ..report.terminal import summarize
 
     to_stdout = output == Path("-")
     with reporting_bad_input():
-        problem = load(problem_file)
+        problem = flags.read(source)
         previous = load_plan(previous_file) if previous_file else None
         if output and not to_stdout:
-            ensure_writable(output, inputs=[problem_file])
+            ensure_writable(output, inputs=flags.files(source))
         with showing_progress() as on_progress:
             from ..solvers.solve import solve  # Last, so that bad input is reported without waiting for Numba.
 

@@ -1,0 +1,142 @@
+"""Make a problem of a network and tables, recording each assumption."""
+
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any, Literal
+
+from ..files.tables import Rows, TableOptions, is_table, read_flows, read_functions, read_servers
+from ..model.errors import InputError
+from ..model.problem import Link, Node, Problem
+from ..report.words import count
+from .chains import assign_chains, bound_delays, define_functions
+from .demands import add_demands, invent_flows, name_flows, report_fit, scale_demands, set_rates
+from .draft import Defaults, Draft, Topic
+from .links import add_network, size_links
+from .paths import Paths
+from .servers import add_servers, name_servers, size_servers
+from .sources import File, own_problem, read_demands, read_network
+
+Coordinates = Literal["degrees", "pixels"] | None
+
+
+def import_problem(
+    source: Any,
+    *,
+    flows: File | None = None,
+    servers: File | None = None,
+    functions: File | None = None,
+    demands: File | None = None,
+    coordinates: Coordinates = None,
+    **options: Any,
+) -> Problem:
+    """Build a problem on `source`: a topology file, table of links, topohub name, NetworkX graph or problem.
+
+    The tables `flows`, `servers` and `functions` replace what the source has of each. `options` are the other flags
+    of `greensfc import`, such as `capacity_mbps=1000` or `decimal=","`. The result lists its `assumptions`.
+    """
+    defaults, tables = _split(options)
+    if flows and demands:
+        raise InputError("--flows and --demands both give the traffic; keep one of them")
+    if demands and _is_table(demands):
+        flows, demands = demands, None
+    draft, from_problem = _start(source, demands, coordinates, defaults, tables)
+    # What a problem leaves out is meant: no chain, no bound, no servers. Only new material gets defaults.
+    new_flows = bool(flows or demands) or not from_problem
+    nodes = [node["id"] for node in draft.nodes]
+    if functions:
+        _replace(draft, "Functions", read_functions(Path(functions), tables, nodes))
+    if servers:
+        _replace(draft, "Servers", read_servers(Path(servers), tables, nodes))
+    if flows:
+        _replace(draft, "Flows", read_flows(Path(flows), tables, nodes))
+    paths = Paths(draft)
+    if invented := not (draft.flows or flows or demands or from_problem):
+        invent_flows(draft, paths, defaults)
+    name_flows(draft.flows)
+    name_servers(draft.servers)
+    allowances = assign_chains(draft, defaults) if new_flows else {}
+    define_functions(draft, defaults)
+    _refuse_faults(draft)
+
+    if invented:
+        size_links(draft, {}, defaults)
+        set_rates(draft, paths, defaults)
+    if not (servers or from_problem):
+        add_servers(draft, paths, defaults)
+    scale_demands(draft, paths, defaults)
+    if new_flows or servers or functions or defaults.scale_demands != 1:
+        loads, stranded = paths.loads(draft.flows)
+        size_links(draft, loads, defaults)
+        size_servers(draft, paths, defaults)
+        draft.forget("Load")
+        report_fit(draft, paths, loads, stranded, defaults)
+    if new_flows or defaults.delay_allowance_ms is not None:
+        bound_delays(draft, paths, allowances, defaults)
+    return draft.problem()
+
+
+def import_network(
+    source: Any, *, coordinates: Coordinates = None, **options: Any
+) -> tuple[str, tuple[Node, ...], tuple[Link, ...], tuple[str, ...]]:
+    """The name, nodes, links and assumptions of a source's network alone."""
+    defaults, tables = _split(options)
+    draft, _ = _start(source, None, coordinates, defaults, tables)
+    size_links(draft, {}, defaults)
+    problem = draft.problem(functions=[], servers=[], flows=[])
+    assumptions = tuple(line for line in problem.assumptions if line.startswith("Network: "))
+    return problem.name, problem.nodes, problem.links, assumptions
+
+
+def _split(options: dict[str, Any]) -> tuple[Defaults, TableOptions]:
+    for_tables = {field.name for field in fields(TableOptions)}
+    if unknown := options.keys() - for_tables - {field.name for field in fields(Defaults)}:
+        raise TypeError(f"unknown import option: {', '.join(sorted(unknown))}")
+    given = {name: value for name, value in options.items() if value is not None}
+    tables = TableOptions(**{name: given.pop(name) for name in for_tables & given.keys()})
+    return Defaults(**given), tables
+
+
+def _is_table(path: File) -> bool:
+    from ..files.topologies import is_topology
+
+    return Path(path).suffix.lower() != ".demands" and not is_topology(path) and is_table(Path(path))
+
+
+def _start(
+    source: Any, demands: File | None, coordinates: Coordinates, defaults: Defaults, tables: TableOptions
+) -> tuple[Draft, bool]:
+    """The source as a draft, and whether it was a problem already."""
+    origin = os.fspath(source) if isinstance(source, str | os.PathLike) else "the network"
+    if base := own_problem(source):
+        draft = Draft(origin, **base.model_dump(mode="json", exclude_none=True, exclude={"version"}))
+        if demands:
+            topology = read_demands([node.id for node in base.nodes], demands, tables)
+            draft.forget("Flows")
+            draft.assume("Flows", *topology.assumptions)
+            add_demands(draft, topology.demands)
+        return draft, True
+    draft = Draft(origin)
+    topology = read_network(source, demands, coordinates, tables)
+    add_network(draft, topology, defaults)
+    add_demands(draft, topology.demands)
+    return draft, False
+
+
+def _replace(draft: Draft, topic: Topic, rows: Rows) -> None:
+    kind = topic.lower()
+    draft.forget(topic)
+    if old := len(getattr(draft, kind)):
+        draft.assume(topic, f"The table replaces the source's {count(old, kind[:-1])}.")
+    setattr(draft, kind, [dict(item) for item in rows.items])
+    draft.places[kind] = list(rows.places)
+    draft.assume(topic, *rows.assumptions)
+
+
+def _refuse_faults(draft: Draft) -> None:
+    """Validate before sizing, which relies on sound figures. The stand-ins break no rule themselves."""
+    servers = []
+    for server in draft.servers:
+        watts = server.get("active_w", server.get("peak_w", server.get("idle_w", 0)))
+        servers.append({"cpu": 1, "active_w": watts, "idle_w": 0} | server)
+    draft.problem(servers=servers)

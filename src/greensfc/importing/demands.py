@@ -1,0 +1,133 @@
+"""Flows from a file's demands or from a gravity model, and whether they can fit."""
+
+import random
+from bisect import bisect_right
+from collections import defaultdict
+from itertools import accumulate
+from math import floor, inf, log10
+
+from ..files.topology import RawDemand
+from ..model.errors import InputError
+from ..report.words import count, figure
+from .draft import Defaults, Draft, Fields, give_ids, some
+from .paths import Arc, Paths
+from .servers import cpu_needs
+
+# Chains lead flows off their quickest paths, and flows cannot be split: both need room.
+FITTED_LOAD = 0.7
+
+
+def name_flows(flows: list[Fields]) -> None:
+    give_ids(flows, [f"{flow.get('source')}>{flow.get('target')}" for flow in flows], number_first=False)
+
+
+def add_demands(draft: Draft, demands: list[RawDemand]) -> None:
+    rates: dict[Arc, float] = defaultdict(float)
+    for demand in demands:
+        rates[demand.source, demand.target] += demand.rate_mbps
+    draft.flows = [{"source": s, "target": t, "rate_mbps": rate} for (s, t), rate in rates.items() if rate]
+    if repeats := len(demands) - len(rates):
+        draft.assume("Flows", f"Added {count(repeats, 'repeated demand')} to the first for the same pair.")
+    if empty := len(rates) - len(draft.flows):
+        draft.assume("Flows", f"Left out {count(empty, 'pair')} with a demand of zero.")
+
+
+def invent_flows(draft: Draft, paths: Paths, defaults: Defaults) -> None:
+    """Pairs that can reach each other, and a server, weighted by their degrees. `set_rates` gives the scale."""
+    sites = {server.get("node") for server in draft.servers}
+    parts = [part for part in paths.parts() if len(part) > 1]
+    parts = [part for part in parts if sites.intersection(part)] or parts
+    starts = [0, *accumulate(len(part) * (len(part) - 1) for part in parts)]
+    for number in sorted(random.Random(0).sample(range(starts[-1]), min(starts[-1], defaults.flow_count))):
+        index = bisect_right(starts, number) - 1
+        part = parts[index]
+        first, second = divmod(number - starts[index], len(part) - 1)
+        source, target = part[first], part[second + (second >= first)]
+        weight = len(paths.onward[source]) * len(paths.onward[target])
+        draft.flows.append({"source": source, "target": target, "rate_mbps": weight})
+    draft.assume(
+        "Flows",
+        f"No demands were given, so {count(len(draft.flows), 'flow')} between connected nodes are invented by a "
+        f"gravity model, filling links to at most {defaults.load:.0%} (--flows, --flow-count, --load).",
+    )
+
+
+def set_rates(draft: Draft, paths: Paths, defaults: Defaults) -> None:
+    """Scale invented flows to the links, each by its own bottleneck, so that one thin link does not starve the rest."""
+    loads, _ = paths.loads(draft.flows)
+    for group, _, before in paths.trees(draft.flows):
+        for flow in group:
+            node, scale = flow["target"], inf
+            while node in before:
+                arc = before[node], node
+                scale, node = min(scale, _room(draft, paths, arc) / loads[arc]), before[node]
+            flow["rate_mbps"] *= scale * defaults.load
+    needs, cpus = cpu_needs(draft), _stated_cpus(draft, defaults)
+    shrink = 1.0
+    if cpus and any(needs):
+        shrink = min(1, defaults.load * sum(cpus) / sum(needs), max(cpus) / max(needs))
+    for flow in draft.flows:
+        flow["rate_mbps"] = _round_down(flow["rate_mbps"] * shrink, 3)
+
+
+def scale_demands(draft: Draft, paths: Paths, defaults: Defaults) -> None:
+    factor = defaults.scale_demands
+    if factor == "fit":
+        worst = max(_overloads(draft, paths, paths.loads(draft.flows)[0], defaults))
+        if worst == inf:
+            raise InputError("--scale-demands fit: some quickest paths have no free capacity at all; give a factor")
+        factor = _round_down(FITTED_LOAD / worst, 2) if worst > FITTED_LOAD else 1
+    if factor != 1:
+        for flow in draft.flows:
+            if "rate_mbps" in flow:
+                flow["rate_mbps"] = float(f"{flow['rate_mbps'] * factor:.12g}")
+        draft.assume("Flows", f"Multiplied every rate by {factor:g} (--scale-demands).")
+
+
+def report_fit(draft: Draft, paths: Paths, loads: dict[Arc, float], stranded: list[Fields], defaults: Defaults) -> None:
+    """Say why flows will be rejected, rather than change what the user gave."""
+    if unknown := sum("rate_mbps" not in flow for flow in draft.flows):
+        draft.assume(
+            "Load", f"No rate is stated for {count(unknown, 'flow')}; a plan books an estimate (--assumed-mbps)."
+        )
+    if stranded:
+        names = some([flow["id"] for flow in stranded])
+        draft.assume("Load", f"No path exists for {count(len(stranded), 'flow')}, which a plan will reject: {names}.")
+    links, servers = _overloads(draft, paths, loads, defaults)
+    remedy = "The rates are kept; --scale-demands fit scales them down."
+    if servers > 1:
+        draft.assume("Load", f"The flows cannot all fit: they need {figure(servers)} times the servers' cpu. {remedy}")
+    if links > 1:
+        excess = f"{figure(links)} times its free capacity" if links < inf else "traffic, but has no free capacity"
+        draft.assume("Load", f"The flows may not all fit: on their quickest paths a link gets {excess}. {remedy}")
+
+
+def _overloads(draft: Draft, paths: Paths, loads: dict[Arc, float], defaults: Defaults) -> tuple[float, float]:
+    """Need over room, for the fullest link and for all servers. What is yet to be sized to the flows does not count."""
+    links = 0.0
+    for arc, load in loads.items():
+        unsized = draft.unsized.get(paths.link_of[arc], 0)
+        if not unsized or defaults.capacity_mbps:
+            room = _room(draft, paths, arc, unsized * (defaults.capacity_mbps or 0))
+            links = max(links, load / room if room else inf)
+    cpus = _stated_cpus(draft, defaults)
+    return links, sum(cpu_needs(draft)) / sum(cpus) if cpus else 0
+
+
+def _room(draft: Draft, paths: Paths, arc: Arc, added_mbps: float = 0) -> float:
+    link = draft.links[paths.link_of[arc]]
+    usable = (link["capacity_mbps"] + added_mbps) * draft.policy.get("max_link_utilization", 1)
+    return float(max(0, usable - link.get("background_mbps", 0)))
+
+
+def _stated_cpus(draft: Draft, defaults: Defaults) -> list[float]:
+    """The usable cpu of each server, or nothing if some are yet to be sized to the flows."""
+    cpus = [server.get("cpu", defaults.server_cpu) for server in draft.servers]
+    return [] if None in cpus else [cpu * draft.policy.get("max_server_utilization", 1) for cpu in cpus]
+
+
+def _round_down(value: float, digits: int) -> float:
+    if value <= 0:
+        return 0
+    exponent = floor(log10(value)) - digits + 1
+    return float(f"{floor(value / 10.0**exponent + 1e-9)}e{exponent}")

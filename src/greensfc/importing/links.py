@@ -1,0 +1,146 @@
+"""From a file's links to a problem's: one per pair, each with a delay and a capacity."""
+
+from collections import defaultdict
+from math import asin, ceil, cos, dist, hypot, log10, radians, sin, sqrt
+from statistics import median, median_high
+from typing import NamedTuple
+
+from ..files.topology import RawLink, RawNode, Topology
+from ..report.words import count, figure
+from .draft import Defaults, Draft, some
+from .paths import Arc
+
+EARTH_RADIUS_KM = 6371
+FALLBACK_DELAY_MS = 1.0
+FALLBACK_CAPACITY_MBPS = 10_000.0
+
+
+class Bundle(NamedTuple):
+    """All the links that run one way between two nodes."""
+
+    capacity_mbps: float
+    unsized: int
+    delay_ms: float
+    background_mbps: float
+
+
+def add_network(draft: Draft, topology: Topology, defaults: Defaults) -> None:
+    draft.name = topology.name
+    draft.assume("Network", *topology.assumptions)
+    for node in topology.nodes:
+        draft.nodes.append({"id": node.id} | ({"lat": node.lat, "lon": node.lon} if _on_globe(node) else {}))
+    links = [link for link in topology.links if link.source != link.target]
+    if loops := [link.source for link in topology.links if link.source == link.target]:
+        draft.assume("Network", f"Left out {count(len(loops), 'link')} from a node to itself, at {some(loops)}.")
+    _merge(draft, links, _delays(draft, topology.nodes, links, defaults))
+
+
+def _merge(draft: Draft, links: list[RawLink], delays: list[float]) -> None:
+    members: dict[Arc, list[int]] = defaultdict(list)
+    for index, link in enumerate(links):
+        members[link.source, link.target].append(index)
+        if not link.directed:
+            members[link.target, link.source].append(index)
+    bundles = {
+        arc: Bundle(
+            sum(links[index].capacity_mbps or 0 for index in group),
+            sum(links[index].capacity_mbps is None for index in group),
+            max(delays[index] for index in group),  # A bound then holds whichever member carries the flow.
+            sum(links[index].background_mbps for index in group),
+        )
+        for arc, group in members.items()
+    }
+    parallel = {index for group in members.values() for index in group[1:]}
+    done: set[Arc] = set()
+    pairs = 0
+    for (source, target), bundle in bundles.items():
+        if (source, target) in done:
+            continue
+        if both_ways := bundles.get((target, source)) == bundle:
+            done.add((target, source))
+            pairs += members[source, target] != members[target, source]
+        fields = bundle._asdict() | {"source": source, "target": target, "directed": not both_ways}
+        if fields.pop("unsized"):
+            draft.unsized[len(draft.links)] = bundle.unsized
+        draft.links.append(fields)
+    if parallel:
+        rule = "capacities are added, and the longest delay is kept"
+        draft.assume("Network", f"Merged {count(len(parallel), 'parallel link')} into others: {rule}.")
+    if pairs:
+        draft.assume("Network", f"Joined {count(pairs, 'pair')} of equal and opposite one-way links as two-way links.")
+
+
+def _delays(draft: Draft, nodes: list[RawNode], links: list[RawLink], defaults: Defaults) -> list[float]:
+    by_id = {node.id: node for node in nodes}
+    points = {node.id: (node.x, node.y) for node in nodes if node.x is not None and node.y is not None}
+    diagonal = hypot(*(max(axis) - min(axis) for axis in zip(*points.values(), strict=True)))
+    used: dict[str, int] = defaultdict(int)
+
+    def delay(link: RawLink) -> float | None:
+        if link.delay_ms is not None:
+            return link.delay_ms
+        if link.length_km is not None:
+            km, basis = link.length_km, "the stated length"
+        elif _on_globe(by_id[link.source]) and _on_globe(by_id[link.target]):
+            km, basis = _great_circle_km(by_id[link.source], by_id[link.target]), "the great-circle distance"
+        elif diagonal and link.source in points and link.target in points:
+            km = dist(points[link.source], points[link.target]) / diagonal * defaults.span_km
+            basis = f"the distance on the drawing, taken as {figure(defaults.span_km)} km across (--span-km),"
+        else:
+            return None
+        used[basis] += 1
+        return round(km / defaults.km_per_ms, 6)
+
+    found = [delay(link) for link in links]
+    for basis, number in used.items():
+        speed = f"{defaults.km_per_ms:g} km/ms (--km-per-ms)"
+        draft.assume("Network", f"The delay of {count(number, 'link')} is {basis} at {speed}.")
+    known = [value for value in found if value is not None]
+    if defaults.link_delay_ms is not None:
+        fallback, why = defaults.link_delay_ms, ""
+    else:
+        fallback, why = (round(median(known), 6), ", the median of the others") if known else (FALLBACK_DELAY_MS, "")
+    if missing := len(found) - len(known):
+        what = f"{count(missing, 'link')} with no delay, length or coordinates"
+        draft.assume("Network", f"Gave {what} {figure(fallback)} ms{why} (--link-delay-ms).")
+    return [fallback if value is None else value for value in found]
+
+
+def _on_globe(node: RawNode) -> bool:
+    return node.lat is not None and node.lon is not None
+
+
+def _great_circle_km(one: RawNode, other: RawNode) -> float:
+    lat1, lon1, lat2, lon2 = (radians(angle or 0) for angle in (one.lat, one.lon, other.lat, other.lon))
+    haversine = sin((lat2 - lat1) / 2) ** 2 + cos(lat1) * cos(lat2) * sin((lon2 - lon1) / 2) ** 2
+    return 2 * EARTH_RADIUS_KM * asin(sqrt(min(1, haversine)))
+
+
+def size_links(draft: Draft, loads: dict[Arc, float], defaults: Defaults) -> None:
+    """Give one capacity to the links that state none. An invented figure should not be what rejects a flow."""
+    if not draft.unsized:
+        return
+    capacity, why = defaults.capacity_mbps, ""
+    if capacity is None:
+        stated = [link["capacity_mbps"] for index, link in enumerate(draft.links) if index not in draft.unsized]
+        capacity = median_high(stated) if any(stated) else 0
+        capacity, why = (capacity, ", the median of the others") if capacity else (FALLBACK_CAPACITY_MBPS, "")
+        busiest = 0.0
+        for link in (draft.links[index] for index in draft.unsized):
+            ends = link["source"], link["target"]
+            planned = max(loads.get(ends, 0), 0 if link["directed"] else loads.get(ends[::-1], 0))
+            busiest = max(busiest, planned + link["background_mbps"])
+        if busiest / defaults.load > capacity:
+            capacity = _round_speed(busiest / defaults.load)
+            why = f", so that the demands fill at most {defaults.load:.0%} (--load) of each"
+    for index, members in draft.unsized.items():
+        draft.links[index]["capacity_mbps"] += members * capacity
+    what = count(len(draft.unsized), "link")
+    draft.assume("Network", f"Gave {what} with no stated capacity {figure(capacity)} Mbit/s{why} (--capacity-mbps).")
+    draft.unsized = {}
+
+
+def _round_speed(mbps: float) -> float:
+    """The next of 1, 2, 4, 10, 20, 40 and so on."""
+    power = 10.0 ** ceil(log10(mbps))
+    return next(speed for speed in (power / 5, power / 2.5, power) if speed >= mbps or speed == power)

@@ -1,0 +1,57 @@
+"""Public networks import, and the defaults make problems that fit."""
+
+import csv
+from pathlib import Path
+
+import pytest
+import topohub
+from support.reference import reference_folder
+
+import greensfc
+from greensfc.files.documents import to_data
+
+FOLDER = reference_folder() / "files"
+PATTERNS = ("zoo/*ml", "sndlib/*.txt", "sndlib/*.xml", "repetita/*.graph")
+# Without the folder one case remains, so that the fixture can skip or fail it.
+NETWORKS = sorted(f"{path.parent.name}/{path.name}" for p in PATTERNS for path in FOLDER.glob(p)) or ["missing"]
+TOPOHUB = Path(topohub.__file__).parent / "data"
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_each_public_file_yields_a_refereed_plan(name, reference, referee):
+    path = reference / "files" / name
+    demands = path.with_suffix(".0000.demands") if path.suffix == ".graph" else None
+    problem = greensfc.import_problem(path, demands=demands)
+    plan = greensfc.solve(problem, "ensf")
+    assert referee.judge(to_data(problem), to_data(plan))[0] == []
+    assert plan.summary.admitted > 0
+    if not any("all fit" in line for line in problem.assumptions):
+        assert plan.summary.admitted >= 0.95 * len(problem.flows)
+
+
+def test_zoo_counts_and_both_forms_agree(reference):
+    zoo = reference / "files" / "zoo"
+    for row in csv.DictReader((zoo / "COUNTS.csv").read_text().splitlines()):
+        gml, graphml = (greensfc.import_problem(zoo / f"{row['name']}.{s}", flow_count=20) for s in ("gml", "graphml"))
+        assert len(gml.nodes) == int(row["nodes"])
+        assert len(gml.links) == int(row["edges"]) - int(row["parallel"]) - int(row["selfloops"]), row["name"]
+        assert (gml.nodes, gml.servers) == (graphml.nodes, graphml.servers)
+        figures = [{arc: (k.capacity_mbps, k.delay_ms) for arc, k in p.arcs().items()} for p in (gml, graphml)]
+        assert figures[0] == figures[1]
+
+
+@pytest.mark.parametrize(("group", "networks"), [("topozoo", 203), ("sndlib", 26)])
+def test_all_of_topohub_imports(group, networks):
+    names = sorted(path.stem for path in (TOPOHUB / group).glob("*.json"))
+    assert len(names) >= networks
+    for name in names:
+        problem = greensfc.import_problem(f"{group}/{name}", flow_count=20)
+        assert len(problem.nodes) == len(topohub.get(f"{group}/{name}")["nodes"]), name
+        assert problem.flows and problem.servers, name
+
+
+def test_geant_fits_with_a_saving():
+    problem = greensfc.import_problem("sndlib/geant")
+    plan = greensfc.solve(problem, iterations=50)
+    assert plan.summary.admitted == len(problem.flows) == 462
+    assert plan.summary.power_w < 0.6 * sum(server.active_w for server in problem.servers)
