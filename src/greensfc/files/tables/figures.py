@@ -26,7 +26,7 @@ class Exact(str):
 
 
 def is_figure(cell: str) -> bool:
-    return bool(_FIGURE.fullmatch(cell))
+    return len(cell) < 100 and bool(_FIGURE.fullmatch(cell))
 
 
 class Figures:

@@ -63,6 +63,7 @@ class Grid:
         """The rows under the headings, padded to their width, less totals, remarks and repeated headings."""
         self.note_rows(self.rows[:header], "skipped the text above the headings")
         headings, kept, skipped, short = self.rows[header].cells, [], [], []
+        check_count("cells", len(headings) * (len(self.rows) - header), self.source)
         for row in self.rows[header + 1 :]:
             cells = row.cells + [""] * (len(headings) - len(row.cells))
             if row.cells == headings or cells[0].startswith("# ") or (not is_data(cells) and _is_remark(cells)):

@@ -66,7 +66,7 @@ def find_columns(grid: Grid, header: int, fields: Fields) -> dict[int, Heading]:
     absent = [field for field in fields if field.name not in taken]
     unknown = [cell for index, cell in enumerate(row.cells) if cell and index not in columns]
     hints = {cell: suggestion(cell, absent) for cell in unknown[:20]}
-    for name in (field.name for field in absent if field.required):
+    for name in (lacking.name for lacking in absent if lacking.required):
         meant = [f"did you mean {name} by {quote(cell)}?" for cell, hint in hints.items() if hint == name]
         seen = ", ".join(map(quote, row.cells[:8]))
         remedy = f"the headings found are {seen}; add it, or give --delimiter if the cells are split wrongly"

@@ -104,7 +104,7 @@ def _wide(grid: Grid, header: int, options: TableOptions, names: NodeNames) -> t
     top = grid.rows[header]
     columns = {index: found for index, cell in enumerate(top.cells) if (found := _pair(cell))}
     others = [index for index in range(len(top.cells)) if index not in columns]
-    named = {found.field.name: index for index in reversed(others) if (found := understand(top.cells[index], TIMES))}
+    named = {known.field.name: index for index in reversed(others) if (known := understand(top.cells[index], TIMES))}
     clock = [named[name] for name in ("date", "time") if name in named]
     if not clock and (clock := [index for index in others if top.cells[index]][:1] or others[:1]):
         grid.notes.append(f"took column {clock[0] + 1} as the time")
