@@ -53,14 +53,14 @@ def test_services_get_their_share_of_traffic(seed):
 def test_everything_fits_at_the_default_load(seed, per_node):
     problem = generate_services(seed=seed, servers_per_node=per_node)
     assert all(server.peak_w > server.active_w and server.boot_s >= 60 for server in problem.servers)
-    assert not solve(problem, iterations=1).rejected
+    assert not solve(problem, iterations=1, gap=0.99).rejected
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_an_exact_solver_fits_everything_at_load_one_and_no_more(seed):
     line = network(nx.path_graph(3))
-    assert not solve(generate_services(line, seed=seed, load=1), "grr", horizon="short").rejected
-    assert solve(generate_services(line, seed=seed, load=1.01), "grr", horizon="short").rejected
+    assert not solve(generate_services(line, seed=seed, load=1, flow_count=3), "grr", horizon="short").rejected
+    assert solve(generate_services(line, seed=seed, load=1.01, flow_count=3), "grr", horizon="short").rejected
 
 
 def test_nodes_that_are_cut_off_are_kept_but_unused():

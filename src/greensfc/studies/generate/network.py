@@ -1,5 +1,6 @@
 """The nodes and links to generate on."""
 
+import re
 from importlib.resources import as_file, files
 from typing import Any
 
@@ -20,7 +21,8 @@ def bare_network(topology: Any) -> Problem:
         from ...importing.assemble import import_network
 
         name, nodes, links, assumed = import_network(topology)
-        assumptions = tuple(assumed)
+        # The flags that they point to belong to import.
+        assumptions = tuple(re.sub(r" \(--[^)]*\)", "", line) for line in assumed)
     if not links:
         raise InputError(f"{name or 'the topology'}: has no links; give a network with at least one")
     return Problem(name=name, nodes=nodes, links=links, functions=(), servers=(), flows=(), assumptions=assumptions)

@@ -13,7 +13,7 @@ from ...model.problem import MAX_CHAIN, Flow, Function, Policy, Problem, Server
 from .draws import Factor, Fraction, Options, Positive, portion, stream, tidy
 from .network import bare_network
 
-SCENARIOS = {
+SCENARIOS: dict[int, dict[str, Any]] = {
     1: {"flow_size": 0.3, "server_share": 1.0, "mean_chain": 2.0, "flow_count": 25},
     2: {"flow_size": 0.3, "server_share": 0.7, "mean_chain": 2.5, "flow_count": 22},
     3: {"flow_size": 0.3, "server_share": 0.7, "mean_chain": 2.0, "flow_count": 26},
@@ -82,13 +82,13 @@ def generate_paper(topology: Any = None, *, scenario: int = 1, seed: int = 0, **
         name=f"{network.name or 'network'}-scenario{scenario}-seed{seed}",
         nodes=network.nodes,
         links=network.links,
-        functions=[Function(id=kind, cpu_per_mbps=tidy(cost)) for kind, cost in zip(kinds, costs, strict=True)],
-        servers=_servers(network, kinds, chosen, seed),
-        flows=_flows(network, kinds, chosen, seed),
+        functions=tuple(Function(id=kind, cpu_per_mbps=tidy(cost)) for kind, cost in zip(kinds, costs, strict=True)),
+        servers=tuple(_servers(network, kinds, chosen, seed)),
+        flows=tuple(_flows(network, kinds, chosen, seed)),
         policy=Policy(
             max_link_utilization=chosen.max_link_utilization, max_server_utilization=chosen.max_server_utilization
         ),
-        assumptions=[*network.assumptions, origin],
+        assumptions=(*network.assumptions, origin),
     )
 
 
@@ -135,7 +135,7 @@ def _servers(network: Problem, kinds: list[str], chosen: PaperOptions, seed: int
                 cpu=tidy(chosen.cpu_factor * incoming[site]),
                 active_w=tidy(watts),
                 idle_w=tidy(chosen.idle_share * watts),
-                functions=_sample(placements, kinds, slots),
+                functions=tuple(_sample(placements, kinds, slots)),
                 slots=slots,
             )
         )
@@ -156,7 +156,7 @@ def _flows(network: Problem, kinds: list[str], chosen: PaperOptions, seed: int) 
             source=source,
             target=target,
             rate_mbps=tidy(rates[index]),
-            chain=[kinds[kind] for kind in chains.choice(len(kinds), lengths[index], replace=False)],
+            chain=tuple(kinds[kind] for kind in chains.choice(len(kinds), lengths[index], replace=False)),
             max_delay_ms=tidy(bounds[index]),
         )
         for index, (source, target) in enumerate(ends)

@@ -66,13 +66,13 @@ def generate_services(topology: Any = None, *, seed: int = 0, **options: Any) ->
         name=f"{network.name or 'network'}-services-seed{seed}",
         nodes=network.nodes,
         links=network.links,
-        functions=list(KINDS.values()),
-        servers=_servers(list(graph), demands, chosen, seed),
-        flows=flows,
+        functions=tuple(KINDS.values()),
+        servers=tuple(_servers(list(graph), demands, chosen, seed)),
+        flows=tuple(flows),
         policy=Policy(
             max_link_utilization=chosen.max_link_utilization, max_server_utilization=chosen.max_server_utilization
         ),
-        assumptions=[*network.assumptions, *notes],
+        assumptions=(*network.assumptions, *notes),
     )
 
 
@@ -166,7 +166,7 @@ def _servers(nodes: list[str], demands: list[Demand], chosen: ServiceOptions, se
                 active_w=active_w,
                 idle_w=round(0.6 * active_w),
                 peak_w=round(active_w * random.uniform(1.6, 2.0)),
-                functions=functions,
+                functions=tuple(functions),
                 slots=slots,
                 boot_s=30 * int(random.integers(2, 9)),
             )

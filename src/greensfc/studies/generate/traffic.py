@@ -77,6 +77,8 @@ def _demand(problem: Problem) -> tuple[dict[tuple[str, str], float], tuple[str, 
     for flow in problem.flows:
         pair = flow.source, flow.target
         demand[pair] = demand.get(pair, 0) + (mean if flow.rate_mbps is None else flow.rate_mbps)
+    order = {node.id: index for index, node in enumerate(problem.nodes)}
+    demand = {pair: demand[pair] for pair in sorted(demand, key=lambda pair: (order[pair[0]], order[pair[1]]))}
     unknown = len(problem.flows) - len(known)
     note = f"In the series, flows with no rate ({unknown:,}) have the mean of the others, {mean:g} Mbit/s."
     return demand, (note,) if unknown else ()
