@@ -7,7 +7,7 @@ where designs just below the best plan's power just fit. Negotiation then turns 
 import numpy as np
 
 from ...routing.compiled import Array
-from ...routing.ledger import Ledger, checkpoint, copy_of, rebooked, roll_back
+from ...routing.ledger import Ledger, checkpoint, rebooked, roll_back
 from ...routing.router import QUICK
 from ...routing.tariff import power_tariff
 from ..board import Board
@@ -31,6 +31,8 @@ HEADROOM = 0.15
 # Each trial, weights fall while the state is no better than the best plan, and rise while it is but does not fit.
 EASING, TIGHTENING, LIGHTEST, HEAVIEST = 0.996, 1.002, 0.05, 1000
 NEGOTIATION_SHARE = 0.2
+# In a sticky search, strain starts too light to move a flow that fits.
+STICKY_SCALE = 0.15
 # The first design has this much more CPU than the flows need.
 FIRST_ROOM = 1.3
 LEAST_SAMPLE, SAMPLE_SHARE, MOST_ROUNDS = 45, 0.4, 8
@@ -43,19 +45,28 @@ class Search:
     """One chain of designs that carries the `wanted` flows. It starts from `start`'s design, or else from nothing."""
 
     def __init__(
-        self, job: Job, board: Board, lessons: Lessons, rng: np.random.Generator, wanted: Array, start: Ledger | None
+        self,
+        job: Job,
+        board: Board,
+        lessons: Lessons,
+        rng: np.random.Generator,
+        wanted: Array,
+        start: Ledger | None,
+        sticky: bool = False,
     ) -> None:
         self.job, self.net, self.board, self.lessons, self.rng, self.wanted = job, job.net, board, lessons, rng, wanted
         net, objective, dice = job.net, board.objective, new_dice(rng)
         self.weight = self._power_weight()
-        home = with_fees(objective.home, 0.0, objective.change_weight)
+        self.wake = net.servers["wake_w"].copy()
+        # In a sticky search a fee keeps flows from moving for small gains, but does not count against a design.
+        self.sticky, self.firm_fee = sticky or board.max_moves < np.inf, 0.3 * self.wake.sum() / len(wanted) + 1e-6
+        home = with_fees(objective.home, self.firm_fee * self.sticky, objective.change_weight)
         self.traffic = Traffic(job, board.best if start is None else start, home, wanted, self.weight, dice)
         self.finder = CoverFinder(job, lessons, rng)
         useful = lessons.useful_cpu(wanted & wanted[board.worth_carrying].all())
         self.drafts = new_drafts(net, useful, dice)
         self.all_cpu = 0.999 * float(useful.sum())
         self.least_cpu = min(float(cpu_by_function(net)[wanted].sum()), self.all_cpu)
-        self.wake = net.servers["wake_w"].copy()
         self.typical_w = float(self.wake.mean()) or 1.0
         self.neighbours = net.hops_to[net.servers["node"]] <= 1
         self.chooses_slots = net.may_host.sum(axis=1) > net.servers["slots"]
@@ -69,6 +80,8 @@ class Search:
                 self.chooses_slots[:, None], start.uses > 0, net.may_host & (start.kinds > 0)[:, None]
             )
         self.started, self.trials, self.scale, self.negotiating = False, 0, 1.0, 0
+        if self.sticky:
+            self._rescale(STICKY_SCALE)
         #: What the last negotiation left, in typical servers' worth.
         self.overload = 0.0
         self.winning_streak = 0
@@ -91,8 +104,7 @@ class Search:
         accepted = self._try(move, -heat * np.log(1 - self.rng.random()))
         self.winning_streak -= self.winning_streak > 0 and not accepted
         promising = self._is_promising()
-        self._rescale(TIGHTENING if promising else EASING)
-        self._price_moves()
+        self._rescale(TIGHTENING if promising and self._moves() <= self.board.max_moves else EASING)
         if promising and (accepted or self.trials % 20 == 0) and self.negotiating <= NEGOTIATION_SHARE * self.effort:
             self.negotiate()
 
@@ -158,7 +170,9 @@ class Search:
             return False
         traffic.make_room()
         ledger, saved = traffic.ledger, checkpoint(traffic.ledger)
-        threshold = self.weight * self._watts(self.design) + traffic.recount() + allowance
+        fee, moves = self.firm_fee * self.sticky, self._moves()
+        threshold = self.weight * self._watts(self.design) + traffic.recount() - fee * moves + allowance
+        most_moves = max(moves, self.board.max_moves)
         state.calm_arc_load[:], state.calm_cpu_load[:] = ledger.arc_load, ledger.cpu_load
         if self.weight * self._watts(design) < threshold and self._reroute_displaced(self._watts(design), MENDINGS):
             state.focus[:] = self.neighbours[(design & ~self.design).any(axis=1)].any(axis=0)
@@ -166,11 +180,14 @@ class Search:
             for _ in range(MOST_ROUNDS):
                 before = traffic.cost
                 traffic.reroute(AFFECTED, sample)
-                excess = self.weight * self._watts(design) + traffic.cost - threshold
+                if (moves := self._moves()) > most_moves:
+                    break
+                excess = self.weight * self._watts(design) + traffic.cost - fee * moves - threshold
                 if excess < 0:
                     design[(ledger.kinds == 0) & (self.weight > 0)] = False
                     self.design, state.focus[:] = design.copy(), True
-                    traffic.reroute(AFFECTED, sample)
+                    if not self.sticky:
+                        traffic.reroute(AFFECTED, sample)
                     return True
                 if excess > HOPE * (before - traffic.cost):
                     break
@@ -187,14 +204,9 @@ class Search:
         self.scale *= factor
         self.traffic.scale_weights(factor, self.scale)
 
-    def _price_moves(self) -> None:
-        """Under a cap on moved flows, the fee for a move follows the count as weights follow the overload."""
-        if self.board.max_moves < np.inf:
-            fees, least = self.traffic.home.fees[0], 0.01 * self.typical_w / len(self.net.flows)
-            too_many = self.board.objective.away(self.traffic.ledger).sum() > self.board.max_moves
-            fees["move"] = np.clip(fees["move"] * (1.3 if too_many else 0.98), least, 100 * self.typical_w)
-            if too_many:
-                self._settle_everywhere()
+    def _moves(self) -> int:
+        """Moved flows, where they matter."""
+        return int(self.board.objective.away(self.traffic.ledger).sum()) if self.sticky else 0
 
     def _settle_everywhere(self) -> None:
         self.traffic.design[:], self.traffic.state.focus[:] = self.design, True
@@ -256,14 +268,10 @@ class HomingSearch(Search):
 
     def __init__(self, job: Job, board: Board, lessons: Lessons, rng: np.random.Generator) -> None:
         super().__init__(job, board, lessons, rng, board.best.length >= 0, board.best)
-        self.traffic.home.fees["move"] = 0.3 * self.wake.sum() / len(self.wanted) + 1e-6
-        self.traffic.ledger, self.started = copy_of(board.best), True
+        self.traffic.home.fees["move"], self.sticky, self.started = self.firm_fee, False, True
         for _ in range(3):
             self._settle_everywhere()
         self.negotiate()
 
     def _most_watts(self, move: int) -> float:
         return self._watts(self.board.best.uses) * (1 + 1e-9)
-
-    def _price_moves(self) -> None:
-        """The fee stays high, cap or no cap."""

@@ -50,7 +50,8 @@ class Searcher:
             return {"squeeze": 1}
         fine_work = 0.3 if board.objective.replanning or len(priorities) < FEW_FLOWS else 0.01
         if (board.best.length >= 0)[board.worth_carrying].all():
-            return {"ambitious": 1, "squeeze": fine_work}
+            free_to_move = board.objective.replanning and board.max_moves == np.inf and not self.job.alpha
+            return ({"sticky": 1} if free_to_move else {}) | {"ambitious": 1, "squeeze": fine_work}
         if board.admits_most:
             return {"modest": 1, "squeeze": max(fine_work, 0.3)}
         may_carry_all = board.most_priority >= priorities[~board.hopeless].sum() * (1 - 1e-9)
@@ -66,9 +67,9 @@ class Searcher:
                 job, board, lessons, rng, (board.best.length >= 0) & board.worth_carrying, board.best
             )
         elif name not in self.methods:
-            if name == "ambitious":
+            if name in ("ambitious", "sticky"):
                 start = board.best if board.objective.replanning else None
-                self.methods[name] = Search(job, board, lessons, rng, board.worth_carrying, start)
+                self.methods[name] = Search(job, board, lessons, rng, board.worth_carrying, start, name == "sticky")
             else:
                 self.methods[name] = (
                     Squeeze(job, board, rng) if name == "squeeze" else AdmissionSearch(job, board, lessons, rng)
