@@ -20,18 +20,22 @@ _KINDS = {
     "background": "background",
 }
 _FIGURE = re.compile(rf"(?:link[ _]?)?({'|'.join(_KINDS)})[ _(\[]*+([^)\]]*+)[)\]]?")
+_NAMING = ("id", "label", "name", "source", "target")
 _GEOGRAPHIC = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
 
 
 def given(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
     """Attributes by lower-case name, without the empty ones."""
-    return {str(key).strip().lower(): value for key, value in pairs if not _is_empty(value)}
+    named = ((str(key).strip().lower(), value) for key, value in pairs)
+    return {name: value for name, value in named if not _is_empty(name, value)}
 
 
-def _is_empty(value: object) -> bool:
-    return (
-        value is None or (isinstance(value, str) and not value.strip()) or (isinstance(value, float) and value != value)
-    )
+def _is_empty(name: str, value: object) -> bool:
+    if not isinstance(value, str | float):
+        return value is None
+    text = str(value).strip().lower()
+    # NaN marks a gap in figures that came through pandas, but Nan is also a town.
+    return not text or (text == "nan" and (isinstance(value, float) or name not in _NAMING))
 
 
 def is_true(value: object) -> bool:
@@ -50,6 +54,8 @@ def _point(draft: Draft, attributes: Attributes, place: str) -> Point | None:
                 draft.points.clear()  # Places on a drawing must not be mixed with places on the globe.
                 draft.coordinates = "degrees"
             return number(attributes[lon], lon, place), number(attributes[lat], lat, place)
+    if any(name in attributes for pair in _GEOGRAPHIC for name in pair):
+        _note(draft, "A latitude without a longitude, or the reverse, was left out.")
     if draft.coordinates == "degrees":
         return None
     if isinstance(drawing := attributes.get("graphics"), dict) and "x" in drawing and "y" in drawing:
@@ -63,6 +69,8 @@ def _point(draft: Draft, attributes: Attributes, place: str) -> Point | None:
     values = list(position) if isinstance(position, Iterable) else []
     if len(values) not in (2, 3):
         raise InputError(f"{place}: pos must be two numbers, x and y; correct or remove it")
+    if any(_is_empty("pos", value) for value in values[:2]):
+        return None
     return number(values[0], "pos", place), number(values[1], "pos", place)
 
 

@@ -72,7 +72,7 @@ def _read(source: Any, rate_unit: str | None) -> tuple[Draft, str]:
     if is_topohub_name(path) and not os.path.isfile(path):
         return read_topohub(path, rate_unit), path.parts[0].lower()
     opened = open_source(path)
-    if (kind := opened.format) is None:
+    if (kind := opened.format) is None or not opened.text.strip():
         cause = "is in no known topology format" if opened.text.strip() else "is empty"
         raise InputError(f"{path}: {cause}; give GML, GraphML, SNDlib, REPETITA or node-link JSON")
     draft = _READERS[kind](opened, rate_unit)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 from ...model.errors import InputError
 from ..limits import read_bytes
@@ -69,13 +70,11 @@ def open_source(path: Path) -> Source:
         declared = re.match(rb"\s*<\?xml[^>]{0,80}encoding=[\"']([\w-]+)", raw)
         encoding = declared[1].decode() if declared else "cp1252"
         line = raw.count(b"\n", 0, error.start) + 1
+        if b"\0" not in raw and not raw.decode(errors="ignore").isascii() and not declared:
+            raise InputError(f"{path}:{line}: mixes UTF-8 with another encoding; retype the line's accents") from None
         try:
-            text = raw.decode(encoding)
+            text = "\0" if b"\0" in raw else raw.decode(encoding)
         except (UnicodeError, LookupError):
-            text = None
-        if b"\0" in raw:
-            text = "\0"
-        if text is None:
             raise InputError(f"{path}:{line}: is not valid text in {encoding}; save the file as UTF-8") from None
         if not declared:
             assumptions = (
@@ -85,4 +84,4 @@ def open_source(path: Path) -> Source:
     if "\0" in text:
         raise InputError(f"{path}: is not a text file; unpack it, or export the network as GML or GraphML")
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    return Source(path, text, assumptions)
+    return Source(path, normalize("NFC", text), assumptions)

@@ -1,0 +1,47 @@
+"""How reading time and memory grow with the size of a topology file: python benchmarks/topologies.py"""
+
+import json
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import networkx as nx
+
+from greensfc.files.topologies import read_topology
+
+
+def texts(nodes):
+    graph = nx.gnm_random_graph(nodes, 4 * nodes, seed=0)
+    nx.set_edge_attributes(graph, 100, "capacity")
+    yield "GML", nx.generate_gml(graph)
+    yield "GraphML", nx.generate_graphml(graph)
+    yield "node-link", [json.dumps(nx.node_link_data(graph, edges="edges"))]
+    links = [f"L ( {a} {b} ) 100 0 0 0 ( )" for a, b in graph.edges]
+    yield "SNDlib native", ["NODES (", *map(str, graph), ")", "LINKS (", *links, ")"]
+    links = [f"<link><source>{a}</source><target>{b}</target></link>" for a, b in graph.edges]
+    head = ["<network><networkStructure><nodes>", *(f'<node id="{node}"/>' for node in graph), "</nodes><links>"]
+    yield "SNDlib XML", [*head, *links, "</links></networkStructure></network>"]
+    links = [f"e {a} {b} 1 100 5" for a, b in graph.edges]
+    yield "REPETITA", [f"NODES {nodes}", *(f"{node} 0 0" for node in graph), f"EDGES {len(links)}", *links]
+
+
+def cost(lines, path):
+    path.write_text("\n".join(lines))
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        read_topology(path)
+        seconds.append(time.process_time() - start)
+    tracemalloc.start()
+    read_topology(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return min(seconds), peak
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        for (name, small), (_, large) in zip(texts(500), texts(5000), strict=True):
+            before, after = (cost(lines, Path(folder) / "network") for lines in (small, large))
+            print(f"{name}: 10x the size, {after[0] / before[0]:.1f}x the time, {after[1] / before[1]:.1f}x the memory")
