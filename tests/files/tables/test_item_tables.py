@@ -48,6 +48,8 @@ def workbook(**sheets):
         gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace(",", "\t"),
+        f"```csv\n{CLEAN}```\n",
+        CLEAN.replace("70", "\uff17\uff10"),
         "sep=;\n" + CLEAN.replace(",", ";").replace("1280.5", "1.280,5"),
         "Flows, March\n,,,\n" + CLEAN + "\nTotal,,1350.5,\nExported on Monday\n",
         CLEAN.replace("nat>fw", "nat,fw"),
@@ -90,6 +92,7 @@ def test_what_is_left_out_is_reported(file):
         ("source,target,rate_mbps,rate_mbps\nNA,007,1,2\n", "both give"),
         ('source,target,chain\nNA,007,"fw\nNA,007,fw\n', "row 2.*never closed"),
         ("", "is empty"),
+        ("id,source,target\nété à,NA,007".encode() + b"\xe9", "row 2.*--encoding"),
         (b"PK\x03\x04cut", "damaged"),
         (workbook(a=[["source", "target", "rate"], ["NA", "NA", "=1+1"]]), "C2.*formula"),
         (workbook(a=[["source", "target"]], b=[["source", "target"]]), "--sheet"),
@@ -134,6 +137,7 @@ def test_one_workbook_holds_every_table(file):
     [
         ",1,2\n1,0,1.5\n2,3,0\n",
         "Traffic in Gbit/s\nfrom/to;1;2;Total\n1;-;0,0015;1\n2;0,003;x;1\nTotal;1;1;2\n",
+        ",1,2,Remarks\n1,0,1.5,checked\n2,3,0,\n",
         "1 2\n1 0 1.5\n2 3 0\n",
         ",,2,1\n,1,1.5,\n,2,,3\n",
     ],
@@ -141,6 +145,15 @@ def test_one_workbook_holds_every_table(file):
 def test_matrix(file, text, nodes):
     found = [tuple(item.values()) for item in read_flows(file(text), None, nodes).items]
     assert found == [("1", "2", 1.5), ("2", "1", 3)]
+
+
+def test_a_total_is_not_a_function(file):
+    assert read_functions(file("id,cpu_per_mbps\nfw,1\nTotal,1\n")).items == [{"id": "fw", "cpu_per_mbps": 1}]
+
+
+def test_a_no_break_space_makes_no_second_node(file):
+    nodes = read_links(file("from,to\nNew York,A\nA,New\xa0York\n")).nodes
+    assert [node.id for node in nodes] == ["New York", "A"]
 
 
 def test_is_table(file):

@@ -24,7 +24,7 @@ def read(folder, text, **options):
 @pytest.mark.parametrize(
     "text",
     [
-        "time,A>B,B>A\n2024-03-01T23:55Z,1.5,2000\n2024-03-02T01:00+01:00,0,4\n",
+        "time,A>B,B>A\n,-,-\n2024-03-01T23:55Z,1.5,2000\n2024-03-02T01:00+01:00,0,4\n",
         "Load\nDate;Time;A -> B;B -> A\n02.03.2024;0:00;;4\n01.03.2024;23:55;1,5;2.000\n",
         "time,A>B (kbps),B>A\n3/1/2024 11:55 PM,1500,2000\n3/2/2024 12:00 AM,0,4\n",
         "time,source,target,rate_gbps\n1709337300,A,B,0.0015\n1709337300,B,A,2\n1709337600,B,A,0.004\n",

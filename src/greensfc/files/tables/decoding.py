@@ -29,14 +29,16 @@ def decode(raw: bytes, path: Path, stated: str | None, nodes: Collection[str], n
         if encoding != "utf-8":
             raise InputError(f"{path}, row {line}: is not valid {encoding}; save the file again as UTF-8") from None
         text = _legacy(raw, f"{path}, row {line}", stated, nodes, notes)
-    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\x1a\0")
+    text = text.replace("\ufeff", "").replace("\u200b", "").replace("\xa0", " ").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _legacy(raw: bytes, place: str, stated: str | None, nodes: Collection[str], notes: list[str]) -> str:
     sample = b"\n".join([line for line in raw[: 2**22].splitlines() if not line.isascii()][:5000])
     if not stated and any(_is_utf8(line) for line in sample.splitlines()):
-        raise InputError(f"{place}: is not UTF-8, but other rows are; retype this row, or give --encoding")
+        raise InputError(
+            f"{place}: has a byte that is not UTF-8 amid text that is; retype this row, or give --encoding"
+        )
     wanted = {fold(node) for node in nodes if not node.isascii()}
 
     def matches(encoding: str) -> int:
@@ -56,7 +58,5 @@ def _legacy(raw: bytes, place: str, stated: str | None, nodes: Collection[str], 
 
 def _is_utf8(line: bytes) -> bool:
     # Pairs of legacy letters are now and then valid UTF-8 by chance, but seldom spell a Latin or Cyrillic letter.
-    try:
-        return bool(re.search("[\xc0-\u017f\u0410-\u044f]", line.decode()))
-    except UnicodeDecodeError:
-        return False
+    text = line.decode(errors="replace")
+    return len(re.findall("[\xc0-\u017f\u0410-\u044f]", text)) > 2 * text.count("\ufffd")

@@ -14,6 +14,7 @@ BLANKS = frozenset(("", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a",
 LARGEST = 1e12
 
 _FIGURE = re.compile(r"([-+]?)([0-9.,][0-9.,'\u2019\s]*)([eE][-+]?[0-9]{1,3})?\s*(\D*)")
+_NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # East Asian keyboards type full-width digits.
 _EITHER = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _FORMS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}'\u2019\s][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
@@ -47,7 +48,7 @@ class Figures:
             if cell:
                 self.note(cell, f"took {quote(cell)} in place of a number as an empty cell")
             return None
-        match = _FIGURE.fullmatch(cell) if len(cell) < 100 else None
+        match = _FIGURE.fullmatch(cell.translate(_NARROW)) if len(cell) < 100 else None
         if not match:
             raise CellError(f"{quote(cell)} is not a number; correct it")
         sign, digits, exponent, unit = match.groups("")

@@ -94,9 +94,9 @@ def _is_remark(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     return bool(
         TOTAL.match(filled[0])
-        or filled[0].startswith(("#", "//"))
+        or filled[0].startswith(("#", "//", "```"))
         or (len(filled) == 1 and re.search(r"^\W*[^\W\d]\S* \S|^\(.*\)$", filled[0]))
-        or all(re.fullmatch(r"[-=:+ ]{3,}", cell) for cell in filled)
+        or all(re.fullmatch(r"[-=:+ ]+", cell) for cell in filled)
     )
 
 

@@ -57,6 +57,10 @@ def read_matrix(grid: Grid, header: int, left: int, options: TableOptions, names
         grid.notes.append(f"ignored the column {quote(totals[0])}")
     labels = {fold(target) for target in targets.values()}
     body = grid.body(header, lambda cells: fold(cells[left]) in labels or cells[left] in names)
+    sourced = {fold(row.cells[left]) for row in body}
+    for index, label in list(targets.items()):
+        if fold(label) not in sourced and label not in names and not any(is_figure(row.cells[index]) for row in body):
+            grid.notes.append(f"ignored the column {quote(targets.pop(index))}, which has no figures")
     if names.nodes is None:  # The sources are then spelt as the targets are.
         names = NodeNames(
             [*targets.values(), *(row.cells[left] for row in body if fold(row.cells[left]) not in labels)]

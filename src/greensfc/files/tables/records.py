@@ -7,8 +7,8 @@ from typing import Any
 
 from ...model.faults import quote
 from .figures import BLANKS, Figures, is_figure
-from .grid import HEAD_ROWS, Grid, Row
-from .headings import Fields, Heading, recognised, suggestion, understand
+from .grid import HEAD_ROWS, TOTAL, Grid, Row
+from .headings import FLOWS, Fields, Heading, recognised, suggestion, understand
 from .names import CellError, NodeNames, unguarded
 from .options import TableOptions
 from .units import OUR_UNITS, scale_of
@@ -44,7 +44,7 @@ def take_units_row(grid: Grid, header: int) -> None:
     for row in grid.rows[header + 1 : header + 2]:
         units = [cell.strip("()[]-") for cell in row.cells]
         known = [unit[1:] and any(scale_of(unit, kind) for kind in (*OUR_UNITS, "count")) for unit in units]
-        if any(known) and all(ok or unit in ("", "W", "s") for unit, ok in zip(units, known, strict=True)):
+        if any(known) and all(ok or unit.lower() in ("", "w", "s") for unit, ok in zip(units, known, strict=True)):
             headings = grid.rows[header].cells
             for index, unit in enumerate(units[: len(headings)]):
                 headings[index] += f" ({unit})" if unit else ""
@@ -70,6 +70,8 @@ def find_columns(grid: Grid, header: int, fields: Fields) -> dict[int, Heading]:
         meant = [f"did you mean {name} by {quote(cell)}?" for cell, hint in hints.items() if hint == name]
         seen = ", ".join(map(quote, row.cells[:8]))
         remedy = f"the headings found are {seen}; add it, or give --delimiter if the cells are split wrongly"
+        if fields is FLOWS and len(taken) < 2:
+            remedy += "; a traffic matrix needs the sources in its first column and the targets in its first row"
         grid.fault(row, f"has no {name} column; {meant[0] if meant else remedy}")
     grid.finish()
     if unknown:
@@ -95,6 +97,8 @@ def read_records(grid: Grid, fields: Fields, options: TableOptions, names: NodeN
     required = [index for index, column in columns.items() if column.field.required]
 
     def is_data(cells: list[str]) -> bool:
+        if columns[required[0]].field.holds == "text":
+            return not (TOTAL.fullmatch(cells[required[0]]) or sum(map(bool, cells)) < min(2, len(columns)))
         if names.nodes is not None:
             return all(cells[index] in names for index in required)
         return all(cells[index] for index in required) and sum(map(bool, cells)) >= min(2, len(columns))

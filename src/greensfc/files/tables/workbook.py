@@ -98,7 +98,7 @@ def _rows(sheet: Any, path: Path) -> Iterator[Row]:
 def _text(cell: Any) -> str:
     value = cell.value
     if value is None or isinstance(value, str | bool):
-        return "" if value is None else str(value).replace("\u200b", "").strip()
+        return "" if value is None else str(value).replace("\u200b", "").replace("\xa0", " ").strip()
     if isinstance(value, datetime):  # Days are stored as floats, and sums of them drift by a millisecond.
         return (value + timedelta(milliseconds=5)).isoformat(timespec="milliseconds")[:-1]
     if not isinstance(value, int | float):
