@@ -146,7 +146,7 @@ def test_ctrl_c_outside_a_solve_exits_quietly(monkeypatch):
     def interrupt(_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("greensfc.files.documents.load", interrupt)
+    monkeypatch.setattr("greensfc.importing.sources.load", interrupt)
     assert run("plan", "problem.json", "-o", "plan.json").exit_code == 130
     assert not Path("plan.json").exists()
 

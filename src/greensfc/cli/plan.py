@@ -12,7 +12,7 @@ from .progress import showing_progress
 from .streams import REJECTIONS, note, reporting_bad_input, result, show
 
 _ALGORITHMS = (
-    "auto, sfra, nsf, esfra, 3r, ensf, grr or asr-like. Put st- or lt- before ensf, 3r or grr to set the horizon too."
+    "auto, asr-like, sfra, nsf, esfra, 3r, ensf or grr. Put st- or lt- before ensf, 3r or grr to set the horizon too."
 )
 _FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
 

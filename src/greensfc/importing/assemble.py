@@ -66,7 +66,8 @@ def import_problem(
         add_servers(draft, paths, defaults)
     scale_demands(draft, paths, defaults)
     if new_flows or servers or functions or defaults.scale_demands != 1:
-        loads, stranded = paths.loads(draft.flows)
+        fits_already = invented and defaults.scale_demands == 1
+        loads, stranded = paths.loads([] if fits_already else draft.flows)
         size_links(draft, loads, defaults)
         size_servers(draft, paths, defaults)
         draft.forget("Load")

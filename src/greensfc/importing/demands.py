@@ -37,6 +37,9 @@ def invent_flows(draft: Draft, paths: Paths, defaults: Defaults) -> None:
     sites = {server.get("node") for server in draft.servers}
     parts = [part for part in paths.parts() if len(part) > 1]
     parts = [part for part in parts if sites.intersection(part)] or parts
+    if not parts:
+        draft.assume("Flows", "There are none: no demands were given, and no two nodes reach each other (--flows).")
+        return
     starts = [0, *accumulate(len(part) * (len(part) - 1) for part in parts)]
     for number in sorted(random.Random(0).sample(range(starts[-1]), min(starts[-1], defaults.flow_count))):
         index = bisect_right(starts, number) - 1

@@ -1,5 +1,6 @@
 """From a file's links to a problem's: one per pair, each with a delay and a capacity."""
 
+import re
 from collections import defaultdict
 from math import asin, ceil, cos, dist, hypot, log10, radians, sin, sqrt
 from statistics import median, median_high
@@ -26,7 +27,9 @@ class Bundle(NamedTuple):
 
 def add_network(draft: Draft, topology: Topology, defaults: Defaults) -> None:
     draft.name = topology.name
-    draft.assume("Network", *topology.assumptions)
+    for line in topology.assumptions:
+        # What concerns the demands alone must go when a table replaces them.
+        draft.assume("Flows" if "demand" in line and not re.search("link|capacit", line) else "Network", line)
     for node in topology.nodes:
         draft.nodes.append({"id": node.id} | ({"lat": node.lat, "lon": node.lon} if _on_globe(node) else {}))
     links = [link for link in topology.links if link.source != link.target]
