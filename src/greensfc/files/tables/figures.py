@@ -77,12 +77,11 @@ class Figures:
         """Whether a column of plain numbers needs no closer look."""
         if self.options.decimal:
             return self.options.decimal == "."
-        return any("." in cell and not _EITHER.fullmatch(cell) for cell in column) or "," not in self._marks
+        return self._points_only or any("." in cell and not _EITHER.fullmatch(cell) for cell in column)
 
     @cached_property
-    def _marks(self) -> set[str]:
-        """The decimal marks that this table could have."""
-        return {"."} if self.grid.delimiter == "," and not any("," in cell for cell in self._typed) else {".", ","}
+    def _points_only(self) -> bool:
+        return self.grid.delimiter == "," and not any("," in "".join(row.cells) for row in self.grid.rows)
 
     @cached_property
     def _typed(self) -> set[str]:

@@ -81,7 +81,7 @@ def _key(text: str) -> str:
 
 @lru_cache(maxsize=4096)
 def understand(text: str, fields: Fields) -> Heading | None:
-    if not text or len(text) > 80 or ">" in text:
+    if not text or len(text) > 80 or text[0].isdigit() or ">" in text:
         return None
     text = re.sub(r"(?i)\((optional|required)\)|[*:]", "", text).strip()
     splits = [
