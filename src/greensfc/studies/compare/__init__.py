@@ -1,0 +1,1 @@
+"""Comparisons of algorithms over problems, seeds and growth iterations."""
