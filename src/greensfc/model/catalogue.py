@@ -1,7 +1,7 @@
 """Common functions and services, for problems that bring none of their own.
 
-The four chains and their traffic shares are the mix that much of the literature takes from Savi, Tornatore and
-Verticale (2015), rounded. CPU costs and delays are plausible round figures, not measurements.
+The four chains and their traffic shares follow a mix common in the literature on service chains. They, the CPU
+costs and the delays are plausible round figures, not measurements.
 """
 
 from dataclasses import dataclass

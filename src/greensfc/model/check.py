@@ -1,12 +1,12 @@
 """Judge a plan from the problem alone. Nothing here is shared with the solvers."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from math import isclose
 
-from .plan import Plan, Route, ServerPlan
+from .plan import Plan, Route, Routing, ServerPlan
 from .problem import Flow, Link, Problem, Server
 from .usage import Usage, measure_power, measure_usage
 
@@ -43,13 +43,10 @@ def check(problem: Problem, plan: Plan) -> list[Violation]:
     for route in plan.routes:
         if route.flow not in flows:
             continue
-        if faults := list(_route_faults(flows[route.flow], route, arcs, sites)):
-            found += (Violation(rule, f"flow {route.flow}", message) for rule, message in faults)
-        else:
+        faults = check_route(flows[route.flow], route, arcs, sites, plan.settings.routing)
+        found += faults
+        if all(fault.rule == "simple" for fault in faults):
             countable[route.flow] = route
-        if plan.settings.routing == "simple" and len(set(route.path)) < len(route.path):
-            node = Counter(route.path).most_common(1)[0][0]
-            found.append(Violation("simple", f"flow {route.flow}", f"returns to {node}, but routing is simple"))
 
     usage = measure_usage(problem, countable.values())
     # With a broken route left out, loads are too low to call a server unused or the power wrong.
@@ -59,6 +56,16 @@ def check(problem: Problem, plan: Plan) -> list[Violation]:
     found += _servers(problem, plan, usage, complete)
     found += _totals(plan, measure_power(problem, plan, usage).total_w if complete else None)
     return found
+
+
+def check_route(
+    flow: Flow, route: Route, arcs: Container[tuple[str, str]], sites: dict[str, str], routing: Routing
+) -> list[Violation]:
+    """The rules that a route can break alone, its delay aside. `sites` holds each server's node."""
+    faults = list(_route_faults(flow, route, arcs, sites))
+    if routing == "simple" and len(set(route.path)) < len(route.path):
+        faults.append(("simple", f"returns to {Counter(route.path).most_common(1)[0][0]}, but routing is simple"))
+    return [Violation(rule, f"flow {route.flow}", message) for rule, message in faults]
 
 
 def _over(value: float, limit: float) -> bool:
@@ -78,7 +85,7 @@ def _coverage(kind: str, expected: Collection[str], named: Iterable[str]) -> Ite
 
 
 def _route_faults(
-    flow: Flow, route: Route, arcs: dict[tuple[str, str], Link], sites: dict[str, str]
+    flow: Flow, route: Route, arcs: Container[tuple[str, str]], sites: dict[str, str]
 ) -> Iterator[tuple[str, str]]:
     """The faults that keep a route's loads from being counted."""
     path = route.path

@@ -87,6 +87,15 @@ class Rejection(PlanItem):
     reason: str = Field(description="What blocks it.")
 
 
+class Milestone(PlanItem):
+    """The best plan and the bound at a moment of the search."""
+
+    elapsed_s: Number = Field(description="Time since the solve began, in s.")
+    admitted: Integer = Field(description="Number of flows with a route.")
+    power_w: Number = Field(description="Draw of all servers, in W.")
+    bound_w: Number | None = Field(default=None, description="The proven lower bound, in W.")
+
+
 class Plan(PlanItem):
     """What each server does, and a route or a rejection for each flow."""
 
@@ -96,3 +105,4 @@ class Plan(PlanItem):
     servers: tuple[ServerPlan, ...]
     routes: tuple[Route, ...]
     rejected: tuple[Rejection, ...]
+    progress: tuple[Milestone, ...] | None = Field(default=None, description="How the search went (auto, grr).")

@@ -29,7 +29,9 @@ _INNER_OPTIONS: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 def _sources_digest() -> str:
     package = Path(__file__).parent.parent
     sources = (path.read_bytes() for room in ("routing", "solvers") for path in sorted((package / room).rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"compiled import" in text)).hexdigest()[:12]
+    # Kernels also bake in the constants of the tariff.
+    kept = (text for text in sources if b"@kernel" in text or b"@inner" in text or b"class Tariff(" in text)
+    return hashlib.sha256(b"".join(kept)).hexdigest()[:12]
 
 
 def kernel(function: F) -> F:

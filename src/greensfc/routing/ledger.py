@@ -108,6 +108,12 @@ def ledger_from(net: Network, routes: Mapping[int, Sequence[int]]) -> Ledger:
     return ledger
 
 
+def add_route(net: Network, ledger: Ledger, flow: int, steps: Sequence[int]) -> bool:
+    """Book one route if it fits. The pool must have room."""
+    book_fitting(net, ledger, np.array([flow], np.int64), np.array([len(steps)], np.int64), np.array(steps, np.int32))
+    return bool(ledger.length[flow] >= 0)
+
+
 def rebooked(net: Network, ledger: Ledger, order: Array) -> Ledger:
     """A fresh ledger with the routes of these flows, booked in this order, less each that does not fit."""
     order = order[ledger.length[order] >= 0]
@@ -154,6 +160,11 @@ def restore(net: Network, ledger: Ledger, flow: int, start: int, length: int) ->
 def release(net: Network, ledger: Ledger, flow: int) -> None:
     tally(net, ledger, flow, as_int(-1))
     ledger.length[flow] = -1
+
+
+@kernel
+def remove_route(net: Network, ledger: Ledger, flow: int) -> None:
+    release(net, ledger, flow)
 
 
 @inner

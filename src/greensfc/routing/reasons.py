@@ -44,6 +44,9 @@ class Explainer:
             return self._delay(index, direct, "even without its chain") or self._crowded(index)
         return self._searched_reason(index)
 
+    def fits(self, index: int) -> bool:
+        return self._routes(self.net, self.ledger, index)
+
     def _searched_reason(self, index: int) -> str:
         flow, result = self.problem.flows[index], self.work.result[0]
         if not self._routes(self.boundless, self.empty, index):

@@ -26,6 +26,7 @@ class Board:
         self.hopeless: Array = np.zeros(len(job.net.flows), bool)
         #: No plan admits more.
         self.most_priority = float(job.net.flows["priority"].sum())
+        self.milestones: list[tuple[float, int, float, float]] = []
         # By priority: a bound on every plan that admits at least that much.
         self._power_bounds = {0.0: job.net.base_w}
         self._cost_bounds: dict[float, float] = {}
@@ -89,18 +90,22 @@ class Board:
         return self.admits_most and proves(self.cost_bound, self.score.cost * (1 - gap))
 
     def report(self) -> None:
-        if self.job.on_progress:
-            best = self.best
-            power_w = power_of(self.job.net, best)
-            self.job.report("searching", int((best.length >= 0).sum()), power_w, min(self.power_bound, power_w))
+        best = self.best
+        power_w = power_of(self.job.net, best)
+        figures = int((best.length >= 0).sum()), power_w, min(self.power_bound, power_w)
+        if not self.milestones or self.milestones[-1][1:] != figures:
+            self.milestones.append((self.job.clock.elapsed, *figures))
+        self.job.report("searching", *figures)
 
     def outcome(self) -> Outcome:
+        self.report()
         power_w, cost = power_of(self.job.net, self.best), self.score.cost
         left_out = np.flatnonzero((self.best.length < 0) & ~self.hopeless).tolist()
         return Outcome(
             self.best,
             remarks={} if self.admits_most else dict.fromkeys(left_out, UNPROVEN_ADMISSION),
             optimal=self.within(0),
+            milestones=self.milestones,
             power_bound_w=power_w if proves(self.power_bound, power_w) else self.power_bound,
             objective_bound=cost if proves(self.cost_bound, cost) else self.cost_bound,
         )

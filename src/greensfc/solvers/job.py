@@ -102,3 +102,5 @@ class Outcome:
     optimal: bool = False
     power_bound_w: float | None = None
     objective_bound: float | None = None
+    #: Seconds, flows admitted, power and bound, at each change.
+    milestones: list[tuple[float, int, float, float]] = field(default_factory=list)

@@ -9,15 +9,17 @@ from math import inf
 from ..model.errors import InputError
 from ..model.plan import Horizon
 from .job import Job, Outcome
+from .plugins import Plugin, find_plugin, plugin_names, registered
 
 
 @dataclass(frozen=True)
 class Algorithm:
     name: str
-    module: str
-    function: str
+    module: str = ""
+    function: str = ""
     default_limit_s: float = inf
     books_median: bool = False  # For unknown rates; the others book the mean.
+    plugin: Plugin | None = None  # In place of a module and function.
 
     def load(self) -> Callable[[Job], Outcome]:
         run: Callable[[Job], Outcome] = getattr(import_module(self.module, __package__), self.function)
@@ -44,11 +46,22 @@ _PAPER_NAMES = {
 
 
 def names() -> list[str]:
-    return [*_ALGORITHMS, *_PAPER_NAMES]
+    return [*_ALGORITHMS, *_PAPER_NAMES, *plugin_names()]
 
 
-def resolve(name: str, horizon: Horizon | None) -> tuple[Algorithm, Horizon]:
+def register(name: str, function: Plugin) -> None:
+    """Give an algorithm of your own, a function of a `Planner`, a name that `solve` knows in this process."""
+    if name.lower() in (*_ALGORITHMS, *_PAPER_NAMES) or not name or ":" in name:
+        raise InputError(f"algorithm: {name!r} is built in, empty or has a colon; choose another name")
+    if not callable(function):
+        raise InputError(f"algorithm: what was given for {name!r} is not a function")
+    registered[name.lower()] = function
+
+
+def resolve(name: str | Plugin, horizon: Horizon | None) -> tuple[Algorithm, Horizon]:
     """The algorithm that a name selects, and the horizon to run it on."""
+    if callable(name):
+        return Algorithm(getattr(name, "__name__", "custom"), plugin=name), horizon or "long"
     key = str(name).lower()
     if key in _PAPER_NAMES:
         key, implied = _PAPER_NAMES[key]
@@ -56,6 +69,8 @@ def resolve(name: str, horizon: Horizon | None) -> tuple[Algorithm, Horizon]:
             raise InputError(f"algorithm: {name} means the {implied} horizon; use {key} with the {horizon} horizon")
         horizon = implied
     if key not in _ALGORITHMS:
+        if plugin := find_plugin(str(name)):
+            return Algorithm(name, plugin=plugin), horizon or "long"
         guess = "".join(f"did you mean {match}? " for match in get_close_matches(key, names(), 1))
         raise InputError(f"algorithm: {name!r} is unknown; {guess}The choices are {', '.join(names())}")
     return _ALGORITHMS[key], horizon or "long"

@@ -7,6 +7,7 @@ import statistics
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,16 +26,18 @@ from ..routing.reasons import Explainer
 from .job import Clock, Job, Outcome, Progress
 from .objective import Objective
 from .one_by_one import UNTRIED_REMARK
+from .planner import NOT_PLACED, Planner, run_plugin
 from .registry import resolve
 
 RATE_WHEN_NONE_IS_KNOWN_MBPS = 1.0
 # Time past the limit for finding out why flows were rejected.
 REASONS_GRACE_S = 0.2
+MOST_MILESTONES = 100
 
 
 def solve(
     problem: Problem,
-    algorithm: str = "auto",
+    algorithm: str | Callable[[Planner], object] = "auto",
     *,
     horizon: Horizon | None = None,
     routing: Routing = "walk",
@@ -53,7 +56,7 @@ def solve(
     """Plan a problem. The plan has passed `check`; flows that do not fit are in `plan.rejected`.
 
     Args:
-        algorithm: a name such as "auto", "ensf" or "st-3r".
+        algorithm: a name such as "auto", "ensf" or "st-3r", or your own function of a `Planner`.
         horizon: "long" (the default) or "short".
         routing: "walk" or "simple".
         time_limit: seconds; by default 10 for auto, 60 for grr and none for the rest.
@@ -73,7 +76,6 @@ def solve(
     _check_arguments(horizon, routing, time_limit, seed, previous, alpha, assumed_mbps)
     chosen, horizon = resolve(algorithm, horizon)
     _check_search_arguments(chosen.name, previous, max_moves, gap, iterations)
-    run = chosen.load()
     limit = time_limit or (math.inf if iterations is not None and chosen.name == "auto" else chosen.default_limit_s)
     settings = Settings(
         algorithm=chosen.name,
@@ -86,6 +88,7 @@ def solve(
         iterations=iterations,
         time_limit_s=limit if limit < math.inf else None,
     )
+    run = partial(run_plugin, chosen.plugin, problem, settings, previous) if chosen.plugin else chosen.load()
     clock = Clock(limit, stop or threading.Event())
 
     def compiling() -> None:
@@ -222,9 +225,22 @@ def _plan_from(problem: Problem, job: Job, outcome: Outcome, settings: Settings)
         functions = [problem.functions[function].id for function in np.flatnonzero(uses)]
         unused = "off" if settings.horizon == "long" or server.state == "off" else "idle"
         servers.append({"server": server.id, "state": "active" if functions else unused, "functions": functions})
+    # Times would make two runs with one seed and iteration limit differ.
+    moments = outcome.milestones if job.iterations is None else []
+    progress = [
+        {"elapsed_s": round(seconds, 3), "admitted": admitted, "power_w": _tidy(watts), "bound_w": _tidy(bound)}
+        for seconds, admitted, watts, bound in moments[: -1 : 1 + len(moments) // MOST_MILESTONES] + moments[-1:]
+    ]
     routes = routes_from(problem, net, ledger)
     return Plan.model_validate(
-        {"settings": settings, "summary": summary, "servers": servers, "routes": routes, "rejected": rejected}
+        {
+            "settings": settings,
+            "summary": summary,
+            "servers": servers,
+            "routes": routes,
+            "rejected": rejected,
+            "progress": progress or None,
+        }
     )
 
 
@@ -242,6 +258,8 @@ def _rejections(problem: Problem, job: Job, outcome: Outcome) -> list[dict[str, 
         remark = outcome.remarks.get(flow)
         if remark == UNTRIED_REMARK:
             reason = f"{remark}; allow more time"
+        elif remark == NOT_PLACED and explainer.fits(flow):
+            reason = f"{remark}, though it fits"
         else:
             reason = explainer.reason(flow, hurry=clock.elapsed > hurry_at) + (f" ({remark})" if remark else "")
         rejected.append({"flow": problem.flows[flow].id, "reason": reason})

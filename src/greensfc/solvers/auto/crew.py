@@ -59,7 +59,6 @@ def auto(job: Job) -> Outcome:
         bring_flows_home(until(1 - POLISH_SHARE), board, lessons, rngs[3])
     movable = board.objective.away(board.best) | ~board.objective.home.flows["had_route"]
     board.offer(polished(net, job.work, board.best, np.flatnonzero(movable), clock.until(end)))
-    board.report()
     outcome = board.outcome()
     outcome.remarks |= {flow: remark for flow, remark in first.remarks.items() if remark == UNTRIED_REMARK}
     return outcome
