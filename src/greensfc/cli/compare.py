@@ -1,0 +1,172 @@
+"""greensfc compare"""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+import typer
+from typer import Argument, Option
+
+from ..model.errors import InputError
+from ..report.words import count, printable
+from .importing import SOURCE_HELP, ImportFlags, with_import_flags
+from .options import share
+from .streams import INTERRUPTED, note, reporting_bad_input, show
+
+if TYPE_CHECKING:
+    from rich.table import Table
+
+    from ..studies.compare.study import Result, Study
+
+FAILED_RUNS = 4
+LINE_EVERY_S = 5
+DEFAULT_ALGORITHMS = "auto,3r,ensf,asr-like"
+
+_ALGORITHMS = f"Names or file.py:function, repeated or with commas between. Default: {DEFAULT_ALGORITHMS}."
+
+
+@with_import_flags
+def compare(
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FOLDER", help="A new or empty folder, or a comparison to resume.")
+    ],
+    sources: Annotated[list[str] | None, Argument(metavar="PROBLEM...", help=SOURCE_HELP)] = None,
+    algorithm: Annotated[
+        list[str] | None, Option("--algorithm", "--algorithms", "-a", metavar="NAMES", help=_ALGORITHMS)
+    ] = None,
+    seeds: Annotated[int | None, Option(metavar="N", help="Run seeds 0 to N-1. Default: 1.")] = None,
+    growth_iterations: Annotated[
+        int | None, Option(metavar="N", help="Solve N times, with rates that grow each time. Default: 1.")
+    ] = None,
+    max_growth: Annotated[
+        str | None, Option(metavar="SHARE", help="The most that a rate grows in one iteration. Default: 20%.")
+    ] = None,
+    horizon: Annotated[Literal["long", "short"] | None, Option(help="Default: by the name, or else long.")] = None,
+    routing: Annotated[Literal["walk", "simple"] | None, Option(help="One rule for all runs. Default: walk.")] = None,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="For each run. Default: auto 10, grr 60, others none.")
+    ] = None,
+    iterations: Annotated[
+        int | None, Option(metavar="N", help="auto: stop after N steps, so that a seed always gives the same plan.")
+    ] = None,
+    alpha: Annotated[
+        float | None, Option(metavar="A", help="Replan from the iteration before, with this weight on changes.")
+    ] = None,
+    hide_rates: Annotated[
+        bool, Option("--hide-rates", help="sfra and nsf see no flow's rate; their overload is reported.")
+    ] = False,
+    paper: Annotated[bool, Option("--paper", help="Run the paper's evaluation, in place of problems.")] = False,
+    quick: Annotated[bool, Option("--quick", help="With --paper: a small form of it.")] = False,
+    jobs: Annotated[int | None, Option("--jobs", "-j", metavar="N", help="Cores to use. Default: all.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")] = None,
+    *,
+    flags: ImportFlags,
+) -> None:
+    """Compare algorithms over problems, seeds and growing traffic, in tables, figures and a page.
+
+    The same command resumes after an interruption. Exits with 4 if some runs failed, and with 2 on bad input.
+    """
+    with reporting_bad_input():
+        options = {
+            "seeds": seeds,
+            "growth_iterations": growth_iterations,
+            "max_growth": None if max_growth is None else share(max_growth, "--max-growth"),
+            "horizon": horizon,
+            "routing": routing,
+            "time_limit": time_limit,
+            "iterations": iterations,
+            "alpha": alpha,
+            "hide_rates": hide_rates or None,
+        }
+        given = {name: value for name, value in options.items() if value is not None}
+        names = [name.strip() for text in algorithm or () for name in text.split(",") if name.strip()]
+        if paper:
+            study = _paper_study(quick, sources, names, [*given, *flags.given])
+        else:
+            study = _grid_study(quick, sources, names or DEFAULT_ALGORITHMS.split(","), given, flags)
+
+        from ..report.comparison import write_comparison
+        from ..studies.compare.running import run_study
+
+        try:
+            results = run_study(study, output, jobs=jobs, scheduler=scheduler, on_result=_progress(), on_note=note)
+            write_comparison(study, results, output)
+        except KeyboardInterrupt:
+            note(f"Interrupted. Finished runs are kept in {output}; the same command resumes.")
+            raise typer.Exit(INTERRUPTED) from None
+    show(_table(results))
+    note(f"Saved {count(len(results), 'run')} to {output}: results.csv has a row for each, and index.html shows them.")
+    if failed := sum(result.status == "failed" for result in results):
+        note(f"{count(failed, 'run')} failed; the error column says why. The same command tries again.")
+        raise typer.Exit(FAILED_RUNS)
+
+
+def _paper_study(quick: bool, sources: list[str] | None, names: list[str], given: list[str]) -> "Study":
+    extras = [*(sources or ()), *(["--algorithm"] if names else []), *("--" + n.replace("_", "-") for n in given)]
+    if extras:
+        raise InputError(f"--paper: it has its own problems and settings; drop it, or drop {', '.join(extras)}")
+    from ..studies.compare.paper import paper_study
+
+    return paper_study(quick)
+
+
+def _grid_study(
+    quick: bool, sources: list[str] | None, names: list[str], given: dict[str, Any], flags: ImportFlags
+) -> "Study":
+    if quick:
+        raise InputError("--quick: it shortens the paper's evaluation; add --paper, or drop it")
+    if not sources:
+        raise InputError("there is nothing to compare on; give one or more problems, or --paper")
+    problems = [(source, flags.read(source)) for source in sources]
+    from ..studies.compare.grid import grid_study, name_problems
+
+    return grid_study(name_problems(problems), names, **given)
+
+
+def _progress() -> Callable[["Result", int, int], None]:
+    due = 0.0
+
+    def listen(result: "Result", ended: int, total: int) -> None:
+        nonlocal due
+        run = f"{result.algorithm} on {result.problem}, seed {result.seed}, iteration {result.iteration}"
+        if result.status == "failed":
+            note(f"{ended:,}/{total:,} failed: {run}: {result.error}")
+        elif time.monotonic() >= due:
+            note(f"{ended:,}/{total:,} done: {run}")
+            due = time.monotonic() + LINE_EVERY_S
+
+    return listen
+
+
+def _table(results: list["Result"]) -> "Table":
+    """Means over seeds and iterations; over a group's problems too, where the study has groups."""
+    from statistics import fmean
+
+    from rich.table import Table
+    from rich.text import Text
+
+    from ..report.words import figure, percent
+
+    columns = {
+        "Admitted": ("admitted_share", percent),
+        "Power W": ("power_w", figure),
+        "Gap": ("gap", percent),
+        "Hops": ("mean_hops", figure),
+        "Time s": ("solve_s", figure),
+    }
+    table = Table(box=None, pad_edge=False, title="Means over the runs that succeeded", title_justify="left")
+    for heading in ("Group" if any(result.group for result in results) else "Problem", "Algorithm"):
+        table.add_column(heading, overflow="fold")
+    for heading in ("Runs", *columns):
+        table.add_column(heading, justify="right", no_wrap=True)
+    rows: dict[tuple[str, str], list[Result]] = {}
+    for result in results:
+        rows.setdefault((result.group or result.problem, result.algorithm), []).append(result)
+    for names, runs in rows.items():
+        cells = [f"{sum(run.status != 'failed' for run in runs)}/{len(runs)}"]
+        for field, shown in columns.values():
+            values = [value for run in runs if (value := getattr(run, field)) is not None]
+            cells.append(shown(fmean(values)) if values else "-")
+        table.add_row(*(Text(printable(name)) for name in names), *cells)
+    return table
