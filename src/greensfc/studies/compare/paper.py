@@ -39,7 +39,7 @@ _FULL = _Form(
     iterations=5,
     seeds=3,
     flow_counts=(10, 20, 30, 40, 250, 500, 750, 1000, 1500, 2000),
-    limits_s={ALLOCATION: (2, 0.5), SHORT_TERM: (2, 0.5), LONG_TERM: (3.5, 1), RUN_TIME: (8, 1)},
+    limits_s={ALLOCATION: (2, 0.3), SHORT_TERM: (2, 0.3), LONG_TERM: (3, 0.8), RUN_TIME: (6, 1)},
 )
 _QUICK = _Form(
     scenarios=(3, 5),
@@ -100,5 +100,8 @@ def paper_study(
         )
         timed = [name for name in TIMED if name != "lt-grr" or flows <= MAX_FLOWS_FOR_GRR]
         runs += entrants(RUN_TIME, "long", timed, f"{flows} flows", seed)
+    # auto waits for two free cores, so runs of one algorithm go together.
+    order = list(dict.fromkeys((run.group, run.algorithm) for run in runs))
+    runs.sort(key=lambda run: order.index((run.group, run.algorithm)))
     name = f"{NAME}, at {rate_scale:g} times its rates" + (" (quick form)" if quick else "")
     return Study(name=name, routing=routing, problems=problems, runs=tuple(runs))
