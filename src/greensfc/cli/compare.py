@@ -22,7 +22,9 @@ if TYPE_CHECKING:
 FAILED_RUNS = 4
 LINE_EVERY_S = 5
 DEFAULT_ALGORITHMS = "auto,3r,ensf,asr-like"
+MAX_PAPER_SETTING = 10_000
 
+_PAPER_OPTIONS = ("routing", "rate_scale", "seeds", "time_limit")
 _ALGORITHMS = f"Names or file.py:function, repeated or with commas between. Default: {DEFAULT_ALGORITHMS}."
 
 
@@ -43,7 +45,9 @@ def compare(
         str | None, Option(metavar="SHARE", help="The most that a rate grows in one iteration. Default: 20%.")
     ] = None,
     horizon: Annotated[Literal["long", "short"] | None, Option(help="Default: by the name, or else long.")] = None,
-    routing: Annotated[Literal["walk", "simple"] | None, Option(help="One rule for all runs. Default: walk.")] = None,
+    routing: Annotated[
+        Literal["walk", "simple"] | None, Option(help="One rule for all runs. Default: walk; --paper, simple.")
+    ] = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="For each run. Default: auto 10, grr 60, others none.")
     ] = None,
@@ -58,6 +62,9 @@ def compare(
     ] = False,
     paper: Annotated[bool, Option("--paper", help="Run the paper's evaluation, in place of problems.")] = False,
     quick: Annotated[bool, Option("--quick", help="With --paper: a small form of it.")] = False,
+    rate_scale: Annotated[
+        float | None, Option(metavar="FACTOR", help="With --paper: multiply its rates by this; 1 is as published.")
+    ] = None,
     jobs: Annotated[int | None, Option("--jobs", "-j", metavar="N", help="Cores to use. Default: all.")] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler's cluster.")] = None,
     *,
@@ -77,12 +84,13 @@ def compare(
             "time_limit": time_limit,
             "iterations": iterations,
             "alpha": alpha,
+            "rate_scale": rate_scale,
             "hide_rates": hide_rates or None,
         }
         given = {name: value for name, value in options.items() if value is not None}
         names = [name.strip() for text in algorithm or () for name in text.split(",") if name.strip()]
         if paper:
-            study = _paper_study(quick, sources, names, [*given, *flags.given])
+            study = _paper_study(quick, sources, names, given | flags.given)
         else:
             study = _grid_study(quick, sources, names or DEFAULT_ALGORITHMS.split(","), given, flags)
 
@@ -91,24 +99,29 @@ def compare(
 
         try:
             results = run_study(study, output, jobs=jobs, scheduler=scheduler, on_result=_progress(), on_note=note)
-            write_comparison(study, results, output)
+            page = write_comparison(study, results, output)
         except KeyboardInterrupt:
             note(f"Interrupted. Finished runs are kept in {output}; the same command resumes.")
             raise typer.Exit(INTERRUPTED) from None
     show(_table(results))
-    note(f"Saved {count(len(results), 'run')} to {output}: results.csv has a row for each, and index.html shows them.")
+    note(f"Saved {count(len(results), 'run')} to {output / 'results.csv'}; open {page} to see them.")
     if failed := sum(result.status == "failed" for result in results):
         note(f"{count(failed, 'run')} failed; the error column says why. The same command tries again.")
         raise typer.Exit(FAILED_RUNS)
 
 
-def _paper_study(quick: bool, sources: list[str] | None, names: list[str], given: list[str]) -> "Study":
-    extras = [*(sources or ()), *(["--algorithm"] if names else []), *("--" + n.replace("_", "-") for n in given)]
+def _paper_study(quick: bool, sources: list[str] | None, names: list[str], given: dict[str, Any]) -> "Study":
+    extras = [*(sources or ()), *("--" + name.replace("_", "-") for name in given if name not in _PAPER_OPTIONS)]
     if extras:
         raise InputError(f"--paper: it has its own problems and settings; drop it, or drop {', '.join(extras)}")
+    for name in ("seeds", "time_limit"):
+        if not 0 < given.get(name, 1) <= MAX_PAPER_SETTING:
+            flag = "--" + name.replace("_", "-")
+            raise InputError(f"{flag}: {given[name]} is out of range; give more than 0 and up to {MAX_PAPER_SETTING:,}")
     from ..studies.compare.paper import paper_study
 
-    return paper_study(quick)
+    seeds: dict[str, Any] = {"seeds": range(given["seeds"])} if "seeds" in given else {}
+    return paper_study(quick, algorithms=names, **given | seeds)
 
 
 def _grid_study(
@@ -116,6 +129,8 @@ def _grid_study(
 ) -> "Study":
     if quick:
         raise InputError("--quick: it shortens the paper's evaluation; add --paper, or drop it")
+    if "rate_scale" in given:
+        raise InputError("--rate-scale: it goes with --paper; for your own problems, use --scale-demands")
     if not sources:
         raise InputError("there is nothing to compare on; give one or more problems, or --paper")
     problems = [(source, flags.read(source)) for source in sources]

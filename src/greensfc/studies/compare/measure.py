@@ -2,13 +2,14 @@
 
 import threading
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 from statistics import fmean, median
 from typing import Any
 
 from ...model.changes import measure_changes
 from ...model.plan import Plan
-from ...model.problem import Problem
+from ...model.problem import Flow, Function, Link, Node, Problem, Server
 from ...model.usage import Usage, measure_power, measure_usage
 from ...solvers.job import Progress
 from ...solvers.solve import solve
@@ -59,6 +60,7 @@ def perform(task: Task) -> Answer:
         known = [flow.rate_mbps for flow in problem.flows if flow.rate_mbps is not None]
         if assumed is None and known:
             assumed = median(known) if task.choice.books_median else fmean(known)
+    _warm_up("3r" if task.choice.source else task.choice.name)
     plan = solve(
         seen,
         task.choice.load(),
@@ -81,6 +83,19 @@ def perform(task: Task) -> Answer:
     if run.hidden_rates:  # What was proven for the booked rates says nothing about the true ones.
         figures |= {"status": "feasible", "power_bound_w": None, "gap": None, "assumed_mbps": assumed}
     return Answer(task.row(**figures), plan)
+
+
+@cache
+def _warm_up(algorithm: str) -> None:
+    """A process's first solve pays for imports and first calls, which can be ten times a heuristic's own time."""
+    problem = Problem(
+        nodes=(Node(id="A"), Node(id="B")),
+        links=(Link(source="A", target="B", capacity_mbps=1, delay_ms=1),),
+        functions=(Function(id="fw", cpu_per_mbps=1),),
+        servers=(Server(id="A-1", node="A", cpu=1, active_w=1, idle_w=1),),
+        flows=(Flow(id="f", source="A", target="B", rate_mbps=1, chain=("fw",)),),
+    )
+    solve(problem, algorithm, iterations=1, stop=threading.Event())
 
 
 def _totals(problem: Problem, plan: Plan, usage: Usage) -> dict[str, Any]:
