@@ -16,6 +16,7 @@ from .example import example
 from .generate import generate
 from .import_ import import_
 from .plan import plan
+from .report import report
 from .schema import schema
 from .streams import INTERRUPTED, result
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan, check, import_, generate, example, schema):
+for command in (plan, check, report, import_, generate, example, schema):
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -9,10 +9,12 @@ from typer import Argument, Option
 from .importing import SOURCE_HELP, ImportFlags, with_import_flags
 from .options import share
 from .progress import showing_progress
+from .report import ensure_distinct, ensure_outputs
 from .streams import REJECTIONS, note, reporting_bad_input, result, show
 
 _ALGORITHMS = (
     "auto, asr-like, sfra, nsf, esfra, 3r, ensf or grr. Put st- or lt- before ensf, 3r or grr to set the horizon too."
+    " Your own: a plug-in's name, module:function or file.py:function."
 )
 _FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
 
@@ -47,6 +49,9 @@ def plan(
         Path | None,
         Option("--output", "-o", metavar="FILE", help="Save the plan (JSON, or YAML by suffix); - prints it instead."),
     ] = None,
+    report: Annotated[
+        Path | None, Option(metavar="FILE", help="Also show the plan as one HTML page that needs no network.")
+    ] = None,
     everything: Annotated[bool, Option("--all", help="List every server, rejection and change.")] = False,
     *,
     flags: ImportFlags,
@@ -58,6 +63,7 @@ def plan(
     from ..files.documents import load_plan, save, to_data
     from ..files.json_text import format_json
     from ..files.text import ensure_writable
+    from ..model.errors import InputError
     from ..report.terminal import summarize
 
     to_stdout = output == Path("-")
@@ -66,6 +72,10 @@ def plan(
         previous = load_plan(previous_file) if previous_file else None
         if output and not to_stdout:
             ensure_writable(output, inputs=flags.files(source))
+        if report == Path("-"):
+            raise InputError("--report: needs a file name; `greensfc report PROBLEM PLAN -o -` prints a page")
+        ensure_distinct([output, report])
+        ensure_outputs([report], [*flags.files(source), *filter(None, [previous_file])])
         with showing_progress() as on_progress:
             from ..solvers.solve import solve  # Last, so that bad input is reported without waiting for Numba.
 
@@ -87,10 +97,16 @@ def plan(
             )
         if output and not to_stdout:
             save(planned, output)
+        if report:
+            from ..report.plan_page import write_report
+
+            write_report(problem, planned, report, previous=previous)
     if to_stdout:
         result(format_json(to_data(planned), ascii_only=True))  # The encoding of the stream is not ours to choose.
     else:
         show(summarize(problem, planned, previous=previous, everything=everything))
         note(f"Saved the plan to {output}" if output else "The plan was not saved; add -o plan.json to keep it.")
+    if report:
+        note(f"Saved the report to {report}")
     if planned.rejected:
         raise typer.Exit(REJECTIONS)

@@ -1,0 +1,82 @@
+"""greensfc report"""
+
+from collections.abc import Iterable, Sequence
+from os.path import realpath
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from .importing import SOURCE_HELP, ImportFlags, with_import_flags
+from .streams import note, reporting_bad_input, result
+
+
+@with_import_flags
+def report(
+    source: Annotated[str, Argument(metavar="PROBLEM", help=SOURCE_HELP)],
+    plan_file: Annotated[Path, Argument(metavar="PLAN", help="A valid plan for it, from any tool.")],
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="The page; - prints it. Default: PLAN's name with .html."),
+    ] = None,
+    previous_file: Annotated[
+        Path | None, Option("--from", metavar="PLAN", help="An earlier plan, to show what changed.")
+    ] = None,
+    tables: Annotated[
+        Path | None, Option("--csv", metavar="FOLDER", help="Also write routes.csv, servers.csv and links.csv here.")
+    ] = None,
+    figure: Annotated[Path | None, Option(metavar="FILE", help="Also draw the map as .png, .svg or .pdf.")] = None,
+    *,
+    flags: ImportFlags,
+) -> None:
+    """Show a saved plan as one HTML page that needs no network.
+
+    Exits with 2 on bad input, which includes a plan that breaks a rule.
+    """
+    from ..files.documents import load_plan
+    from ..files.text import write_by_name, write_bytes
+    from ..report.plan_page import render_report
+    from ..report.tables import COLUMNS, write_tables
+
+    with reporting_bad_input():
+        problem, plan = flags.read(source), load_plan(plan_file)
+        previous = load_plan(previous_file) if previous_file else None
+        output = output or Path(plan_file.name.removesuffix(".gz")).with_suffix(".html")
+        page_file = None if output == Path("-") else output
+        table_files = [tables / name for name in COLUMNS] if tables else []
+        inputs = [*flags.files(source), plan_file, *filter(None, [previous_file])]
+        ensure_distinct([page_file, figure, tables, *table_files])
+        ensure_outputs([page_file, figure, *filter(Path.exists, table_files)], inputs)
+        page = render_report(problem, plan, previous=previous)
+        if figure:
+            from ..report.drawing import draw_plan, encode, image_format
+
+            image = encode(draw_plan(problem, plan), image_format(figure))
+        if tables:
+            write_tables(problem, plan, tables)
+            note(f"Saved the tables in {tables}")
+        if figure:
+            write_bytes(figure, image)
+            note(f"Saved the figure to {figure}")
+        if page_file:
+            write_by_name(page_file, page)
+            note(f"Saved the report to {page_file}")
+        else:
+            result(page.encode("ascii", "xmlcharrefreplace").decode())
+
+
+def ensure_outputs(outputs: Iterable[Path | None], inputs: Sequence[Path]) -> None:
+    from ..files.text import ensure_writable
+
+    for path in filter(None, outputs):
+        ensure_writable(path, inputs=inputs)
+
+
+def ensure_distinct(outputs: Iterable[Path | None]) -> None:
+    from ..model.errors import InputError
+
+    seen = set()
+    for path in filter(None, outputs):
+        if realpath(path) in seen:
+            raise InputError(f"{path}: is named for two outputs; give each its own name")
+        seen.add(realpath(path))

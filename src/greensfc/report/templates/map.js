@@ -1,0 +1,244 @@
+// The map is drawn in pixels, so zooming parts the nodes and leaves marks and labels their size.
+function createMap(onPick) {
+  const map = byId("map");
+  const MARGIN = 48;
+  const MOST_LABELS = 70;
+  const view = { x: 0, y: 0, scale: 1, widest: 1, width: 0, height: 0, mark: 1 };
+  const ruler = document.createElement("canvas").getContext("2d");
+  ruler.font = `600 11px ${getComputedStyle(map).fontFamily}`;
+  const items = new Map();
+  let flow = null;
+  let pending = false;
+
+  const lengths = arcs.map(({ source, target }) => Math.hypot(source.x - target.x, source.y - target.y));
+  const usualLength = lengths.sort((a, b) => a - b)[lengths.length >> 1] || 1;
+  const activeAt = (node) => node.servers.filter((server) => server.state === "active").length;
+  const byImportance = [...nodes].sort((a, b) => activeAt(b) - activeAt(a));
+  const inView = (node) => node.left > 0 && node.left < view.width && node.top > 0 && node.top < view.height;
+
+  function add(layer, element, title, item) {
+    element.append(svg("title", {}, title));
+    items.set(element, item);
+    return byId(layer).appendChild(element);
+  }
+
+  function build() {
+    for (const node of nodes) node.neighbours = new Set();
+    for (const arc of arcs) arc.source.neighbours.add(arc.target);
+    for (const arc of [...arcs].sort((a, b) => a.band - b.band)) {
+      const title = `${arc.source.name} \u2192 ${arc.target.name}: ${figure(arc.load)} of ${figure(arc.capacity)} Mbit/s`;
+      arc.shape = add("arcs", svg("path", { fill: data.bands[arc.band][1] }), title, { arc });
+      if (!arc.target.neighbours.has(arc.source)) {
+        arc.rest = add("arcs", svg("path", { class: "one-way" }), title, { arc });
+      }
+    }
+    for (const node of nodes) {
+      const columns = Math.ceil(Math.sqrt(node.servers.length));
+      const rows = Math.ceil(node.servers.length / (columns || 1));
+      node.radius = 7 * (columns || 0.5);
+      node.shape = byId("sites").appendChild(svg("g"));
+      if (!columns) node.shape.append(add("sites", svg("use", { href: "#bare" }), node.name, { node }));
+      node.servers.forEach((server, index) => {
+        const x = 14 * (index % columns - (columns - 1) / 2);
+        const y = 14 * (Math.floor(index / columns) - (rows - 1) / 2);
+        const title = `${server.name} at ${node.name}: ${server.state}, load ${percent(server.share)}, ${figure(server.watts)} W`;
+        const item = server.state === "active" ? { server } : { node };
+        node.shape.append(add("sites", svg("use", { href: `#${server.state}`, x, y }), title, item));
+      });
+    }
+  }
+
+  // Gives the point that lies `along` the way from one node to another and `aside` to the right of it.
+  function frame(from, to) {
+    const length = Math.hypot(to.left - from.left, to.top - from.top) || 1;
+    const dx = (to.left - from.left) / length;
+    const dy = (to.top - from.top) / length;
+    const at = (along, aside) => (
+      `${(from.left + dx * along - dy * aside).toFixed(1)} ${(from.top + dy * along + dx * aside).toFixed(1)}`);
+    return [length, at];
+  }
+
+  function drawArc(arc) {
+    const [length, at] = frame(arc.source, arc.target);
+    const half = data.bands[arc.band][2] * view.mark / 2;
+    const tip = length / 2;
+    const wing = arc.band ? half + 2.2 * view.mark : half;
+    const neck = arc.band ? tip - Math.min(2 * wing, tip / 2) : tip;
+    const outline = [[0, half], [neck, half], [neck, wing], [tip, 0], [neck, -wing], [neck, -half], [0, -half]];
+    arc.shape.setAttribute("d", `M${outline.map((point) => at(...point)).join("L")}Z`);
+    arc.rest?.setAttribute("d", `M${at(tip, 0)}L${at(length, 0)}`);
+  }
+
+  // Hops bow to their right, so that the way out and the way back stay apart.
+  function hop(from, to) {
+    const [length, at] = frame(from, to);
+    const bow = Math.min(11, length / 9);
+    const wing = Math.min(5, length / 7);
+    const middle = length / 2;
+    return `M${at(0, 0)}Q${at(middle, 2 * bow)} ${at(length, 0)}`
+      + `M${at(middle - wing, bow - wing)}L${at(middle + wing / 2, bow)}L${at(middle - wing, bow + wing)}`;
+  }
+
+  function drawRoute() {
+    byId("route").replaceChildren();
+    if (!flow) return;
+    const hops = (path) => path.slice(1).map((node, index) => hop(path[index], node));
+    const now = hops(flow.path ?? []);
+    byId("route").append(
+      svg("path", { class: "before", d: hops(flow.oldPath).join("") }),
+      svg("path", { class: "halo", d: now.join("") }),
+      ...now.map((d) => svg("path", { class: "hop", d })),
+      ...[flow.source, flow.target].map((node) => (
+        svg("circle", { class: "end", cx: node.left, cy: node.top, r: node.radius * view.mark + 5 }))));
+  }
+
+  function routeNotes() {
+    const notes = new Map();
+    const note = (node, text) => notes.set(node, [...(notes.get(node) ?? []), text]);
+    if (flow) {
+      note(flow.source, "start");
+      flow.stops.forEach((stop, index) => note(stop.server.node, `${index + 1} ${stop.kind}`));
+      note(flow.target, "end");
+    }
+    return notes;
+  }
+
+  // Each label takes the first free side of its node. Plain names are left out where there is none.
+  function drawLabels() {
+    const visible = byImportance.filter(inView);
+    const crowded = visible.length > 2 * MOST_LABELS;
+    const taken = (crowded ? flow?.path ?? [] : visible).map((node) => {
+      const radius = node.radius * view.mark;
+      return [node.left - radius, node.top - radius, 2 * radius, 2 * radius];
+    });
+    const free = ([x, y, w, h]) => x > 0 && y > 0 && x + w < view.width && y + h < view.height
+      && !taken.some(([a, b, c, d]) => x < a + c && a < x + w && y < b + d && b < y + h);
+    function place(node, width, height, gap, needed) {
+      const away = node.radius * view.mark + gap;
+      const offsets = [[-width / 2, -away - height], [-width / 2, away], [away, -height / 2], [-away - width, -height / 2],
+        [0, -away - height], [-width, -away - height], [0, away], [-width, away]];
+      const sides = offsets.map(([x, y]) => [node.left + x, node.top + y, width, height]);
+      const side = sides.find(free) ?? (needed ? sides[0] : null);
+      if (side) taken.push(side);
+      return side;
+    }
+    const notes = routeNotes();
+    byId("stops").replaceChildren(...[...notes].filter(([node]) => inView(node)).map(([node, parts]) => {
+      const text = `${node.name}: ${parts.join(", ")}`;
+      const [x, y, width, height] = place(node, ruler.measureText(text).width + 12, 19, 7, true);
+      return svg("g", {}, svg("rect", { x, y, width, height, rx: 5 }), svg("text", { x: x + 6, y: y + 13.5 }, text));
+    }));
+    byId("labels").replaceChildren();
+    for (const node of new Set([...(flow?.path ?? []).filter(inView), ...(crowded ? [] : visible)])) {
+      if (byId("labels").childElementCount >= MOST_LABELS) break;
+      const side = !notes.has(node) && place(node, ruler.measureText(node.name).width, 13, 2, false);
+      if (side) {
+        const middle = { x: side[0] + side[2] / 2, y: side[1] + 10, "text-anchor": "middle" };
+        byId("labels").append(svg("text", middle, node.name));
+      }
+    }
+  }
+
+  function draw() {
+    pending = false;
+    view.mark = Math.min(1, Math.max(0.45, usualLength * view.scale / 55));
+    for (const node of nodes) {
+      node.left = view.width / 2 + (node.x - view.x) * view.scale;
+      node.top = view.height / 2 + (node.y - view.y) * view.scale;
+      node.shape.setAttribute("transform", `translate(${node.left} ${node.top}) scale(${view.mark})`);
+    }
+    arcs.forEach(drawArc);
+    drawRoute();
+    drawLabels();
+  }
+
+  function redraw() {
+    if (!pending) requestAnimationFrame(draw);
+    pending = true;
+  }
+
+  function fit(shown) {
+    if (!shown.length) return;
+    const [[left, right], [top, bottom]] = ["x", "y"].map((axis) => (
+      [Math.min, Math.max].map((pick) => shown.reduce((best, node) => pick(best, node[axis]), shown[0][axis]))));
+    const room = (pixels, extent) => Math.max(1, pixels - 2 * MARGIN) / Math.max(extent, usualLength / 2);
+    view.scale = Math.min(room(view.width, right - left), room(view.height, bottom - top));
+    view.x = (left + right) / 2;
+    view.y = (top + bottom) / 2;
+    if (shown === nodes) view.widest = view.scale;
+    redraw();
+  }
+
+  function pan(dx, dy) {
+    view.x += dx / view.scale;
+    view.y += dy / view.scale;
+    redraw();
+  }
+
+  function zoom(factor, dx = 0, dy = 0) {
+    pan(dx, dy);
+    view.scale = Math.min(1000 * view.widest, Math.max(view.widest / 2, view.scale * factor));
+    pan(-dx, -dy);
+  }
+
+  function zoomAt(event, factor) {
+    event.preventDefault();
+    const box = map.getBoundingClientRect();
+    zoom(factor, event.clientX - box.left - box.width / 2, event.clientY - box.top - box.height / 2);
+  }
+
+  const routeNodes = () => [flow.source, flow.target, ...(flow.path ?? []), ...flow.oldPath];
+
+  function listen() {
+    const keys = {
+      "+": () => zoom(1.5), "=": () => zoom(1.5), "-": () => zoom(1 / 1.5), 0: () => fit(nodes),
+      ArrowLeft: () => pan(-60, 0), ArrowRight: () => pan(60, 0), ArrowUp: () => pan(0, -60), ArrowDown: () => pan(0, 60),
+    };
+    byId("zoom-in").onclick = keys["+"];
+    byId("zoom-out").onclick = keys["-"];
+    byId("zoom-all").onclick = keys[0];
+    byId("zoom-route").onclick = () => fit(routeNodes());
+    map.onkeydown = (event) => {
+      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+      event.preventDefault();
+      keys[event.key]();
+    };
+    map.onwheel = (event) => {
+      if (event.ctrlKey || event.metaKey) zoomAt(event, Math.exp(-event.deltaY / 300));
+    };
+    let drag = null;
+    map.onpointerdown = (event) => {
+      if (event.button) return;
+      drag = { x: event.clientX, y: event.clientY, travelled: 0, item: items.get(event.target) };
+      map.setPointerCapture(event.pointerId);
+    };
+    map.onpointermove = (event) => {
+      if (!drag) return;
+      const [dx, dy] = [drag.x - event.clientX, drag.y - event.clientY];
+      drag = { ...drag, x: event.clientX, y: event.clientY, travelled: drag.travelled + Math.hypot(dx, dy) };
+      pan(dx, dy);
+    };
+    map.onpointerup = () => {
+      if (drag?.item && drag.travelled < 5) onPick(drag.item);
+    };
+    map.onlostpointercapture = () => { drag = null; };
+    new ResizeObserver(([{ contentRect: { width, height } }]) => {
+      const refit = width !== view.width || view.scale === view.widest;
+      Object.assign(view, { width, height });
+      if (refit) fit(nodes);
+      draw();
+    }).observe(map.parentElement);
+  }
+
+  build();
+  listen();
+  return {
+    show(chosen) {
+      flow = chosen;
+      map.classList.toggle("routed", Boolean(flow));
+      byId("zoom-route").hidden = !flow;
+      if (flow && !routeNodes().every(inView)) fit(nodes);
+      draw();
+    },
+  };
+}
