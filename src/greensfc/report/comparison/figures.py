@@ -10,7 +10,6 @@ from typing import Any, Literal
 
 import matplotlib
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_svg import FigureCanvasSVG
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
@@ -34,7 +33,7 @@ _STYLE: Any = {
 }
 _COLUMNS = 3
 _WIDTH_IN, _PANEL_IN, _LINE_IN = 12.6, 2.0, 0.17
-_LABEL_WIDTH, _LEGEND_WIDTH = 240, 150  # Characters: the longest label, and what fits across the figure.
+_LEGEND_WIDTH = 150  # The characters that fit across the figure.
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def draw(chart: Chart) -> bytes:
         # The text stays text, so the viewer's fonts draw what Matplotlib's lack.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         content = io.BytesIO()
-        FigureCanvasSVG(_figure(chart)).print_svg(content, metadata={"Date": None, "Creator": None})
+        _figure(chart).savefig(content, format="svg", metadata={"Date": None, "Creator": None})
     return content.getvalue()
 
 
@@ -87,12 +86,12 @@ def _figure(chart: Chart) -> Figure:
 def _plot(axes: Axes, chart: Chart, metric: Metric, series: Mapping[str, Sequence[Estimate | None]]) -> None:
     means = [value.mean for values in series.values() for value in values if value]
     logarithmic = metric is TIME and bool(means) and min(means) > 0
-    least = min(means) / 3 if logarithmic else 0
+    least = 10 ** math.floor(math.log10(min(means) / 1.5)) if logarithmic else 0
     for index, values in enumerate(series.values()):
         # Side by side, so that equal values do not hide each other.
         shift = (index - (len(series) - 1) / 2) / len(series)
         if chart.axis == "flows":
-            xs = [place * 1.15**shift for place in chart.places]
+            xs = [place * 1.25**shift for place in chart.places]
         elif chart.axis == "iteration":
             xs = [place + 0.3 * shift for place in chart.places]
         else:
@@ -108,7 +107,7 @@ def _plot(axes: Axes, chart: Chart, metric: Metric, series: Mapping[str, Sequenc
             axes.vlines(*zip(*spans, strict=True), color=look["color"], linewidth=1, alpha=0.5)
     if logarithmic:
         axes.set_yscale("log")
-        axes.set_ylim(10 ** math.floor(math.log10(least)), 10 ** math.ceil(math.log10(axes.get_ylim()[1])))
+        axes.set_ylim(least, max(axes.get_ylim()[1], 10 * least))
         axes.yaxis.set_minor_locator(NullLocator())
     else:
         low, high = (min(axes.get_ylim()[0], 95), 100) if metric is ADMITTED and means else (0, axes.get_ylim()[1])
@@ -158,7 +157,7 @@ def _cut(name: str, most: int) -> str:
 
 
 def _wrapped(name: str, width: int) -> str:
-    return textwrap.fill(_cut(name, min(_LABEL_WIDTH, 4 * width)), width)
+    return textwrap.fill(_cut(name, 4 * width), width)
 
 
 def _lines(text: str) -> int:
