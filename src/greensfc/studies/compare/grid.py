@@ -126,7 +126,7 @@ def grid_study(
     return Study(routing=routing, max_growth=max_growth, problems=problems, runs=tuple(runs))
 
 
-def name_problems(problems: list[tuple[Source, Problem]]) -> dict[str, Problem]:
+def name_problems(problems: Iterable[tuple[Source, Problem]]) -> dict[str, Problem]:
     """Each under its own name or else its file's, numbered where that is taken."""
     named: dict[str, Problem] = {}
     for source, problem in problems:

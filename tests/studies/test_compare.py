@@ -1,0 +1,144 @@
+import json
+
+import pytest
+from support.comparing import read_rows, small_problem, untimed, write_plugins
+
+import greensfc
+from greensfc import InputError, Problem
+from greensfc.studies.compare import processes
+from greensfc.studies.compare.algorithms import choose
+from greensfc.studies.compare.grid import compare, grid_study
+from greensfc.studies.compare.measure import Task, perform
+from greensfc.studies.compare.running import run_study
+
+
+def line(rates):
+    """A - B - C, with the only useful server at B."""
+    return Problem(
+        nodes=[{"id": name} for name in "ABC"],
+        links=[
+            {"source": "A", "target": "B", "capacity_mbps": 100, "delay_ms": 1},
+            {"source": "B", "target": "C", "capacity_mbps": 200, "delay_ms": 1, "background_mbps": 20},
+        ],
+        functions=[{"id": "fw", "cpu_per_mbps": 0.1}],
+        servers=[
+            {"id": "b", "node": "B", "cpu": 20, "active_w": 100, "peak_w": 200, "idle_w": 50},
+            {"id": "c", "node": "C", "cpu": 20, "active_w": 300, "idle_w": 50, "functions": []},
+        ],
+        flows=[
+            {"id": f"f{n}", "source": "A", "target": "C", "rate_mbps": rate, "chain": ["fw"]}
+            for n, rate in enumerate(rates)
+        ],
+    )
+
+
+def one_run(problem, algorithm, **settings):
+    study = grid_study({"line": problem}, [algorithm], **settings)
+    return perform(Task(study, choose(algorithm, None, None), None, False)).result
+
+
+def test_figures_equal_a_count_by_hand():
+    result = one_run(line([30, 50, 40]), "sfra")
+    expected = {
+        "admitted": 2,
+        "admitted_mbps_share": 80 / 120,
+        "unserved_share": 40 / 120,
+        "power_w": 140,
+        "all_active_w": 440,
+        "mean_hops": 2,
+        "reconfiguration": 4,
+        "reconfiguration_overhead": 4 / (2 * 3),
+        "mean_link_utilization": (0.8 + 0 + 0.5 + 0.1) / 4,
+        "max_link_utilization": 0.8,
+        "mean_server_utilization": 0.2,
+        "mean_active_server_utilization": 0.4,
+        "max_server_utilization": 0.4,
+        "overloaded_links": 0,
+    }
+    assert result.model_dump(include=set(expected)) == pytest.approx(expected)
+
+
+def test_hidden_rates_show_their_overload():
+    median = one_run(line([10, 20, 120]), "nsf", hide_rates=True)
+    assert (median.assumed_mbps, median.admitted, median.overloaded_links) == (20, 3, 1)
+    assert (median.max_link_utilization, median.power_w) == pytest.approx((1.5, 175))
+    assert median.unserved_share == pytest.approx(1 / 3)
+    mean = one_run(line([10, 20, 120]), "sfra", hide_rates=True)
+    assert (mean.assumed_mbps, mean.admitted, mean.max_link_utilization) == (50, 2, 0.3)
+
+
+def test_rows_equal_solves_made_one_by_one(tmp_path):
+    problem = small_problem().model_copy(update={"name": "=1+1"})
+
+    def nothing(planner):
+        pass
+
+    results = compare(problem, ["st-ensf", nothing], tmp_path, seeds=[4], growth_iterations=3, routing="simple")
+    before = {}
+    for iteration, result in enumerate(results[:3], 1):
+        plan = greensfc.solve(greensfc.grow(problem, iteration, seed=4), "st-ensf", routing="simple")
+        arcs = {(r.flow, *r.path[i : i + 2]) for r in plan.routes for i in range(len(r.path) - 1)}
+        assert (result.iteration, result.horizon) == (iteration, "short")
+        assert result.power_w == pytest.approx(plan.summary.power_w)
+        assert result.reconfiguration == len(arcs.symmetric_difference(before))
+        before = arcs
+    assert [(result.algorithm, result.admitted) for result in results[3:]] == [("nothing", 0)] * 3
+    assert [row["problem"] for row in read_rows(tmp_path)] == ["'=1+1"] * 6
+    saved = json.loads((tmp_path / "study.json").read_text())
+    assert greensfc.load(tmp_path / saved["problems"]["=1+1"]["file"]) == problem
+
+
+def test_failures_are_recorded_and_tried_again_once_mended(tmp_path):
+    file = write_plugins(tmp_path)
+    study = grid_study({"p": small_problem()}, [f"{file}:raises", "ensf", f"{file}:dies"], growth_iterations=3)
+    study = study.model_copy(update={"runs": study.runs[:7]})
+    first = run_study(study, tmp_path / "out", jobs=1)
+    assert [index for index, result in enumerate(first) if result.status == "failed"] == [1, 6]
+    assert "ValueError: no luck (mine.py:" in first[1].error
+    assert "exited with status 7" in first[6].error
+    assert first[1].power_w is None
+    assert first[2].power_w > 0 and first[2].reconfiguration is None
+    assert len(read_rows(tmp_path / "out")) == 7
+
+    file.write_text(file.read_text() + "\nraises = dies = plain\n")
+    made = []
+    second = run_study(study, tmp_path / "out", jobs=1, on_result=lambda result, *_: made.append(result))
+    assert all(result.status == "feasible" and result.reconfiguration is not None for result in second)
+    assert made == [*second[:3], second[6]]  # The edit also outdates the first iteration.
+    assert second[3:6] == first[3:6]
+
+
+def test_a_run_far_past_its_time_limit_is_ended(tmp_path, monkeypatch):
+    monkeypatch.setattr(processes, "OVERRUN_S", 0.1)
+    study = grid_study({"p": small_problem()}, [f"{write_plugins(tmp_path)}:hangs"], time_limit=0.1)
+    assert "after its time limit" in run_study(study, tmp_path / "out")[0].error
+
+
+def test_a_damaged_run_is_made_again_from_the_saved_plan_before_it(tmp_path):
+    study = grid_study({"p": small_problem()}, ["auto"], growth_iterations=3, iterations=20, alpha=0.5)
+    first = run_study(study, tmp_path)
+    damaged = next((tmp_path / "plans").glob("0002-*"))
+    assert greensfc.load_plan(damaged).settings.alpha == 0.5
+    damaged.write_text("{")
+    made = []
+    assert untimed(run_study(study, tmp_path, on_result=lambda r, *_: made.append(r.iteration))) == untimed(first)
+    assert made == [2, 3]
+
+
+def test_other_settings_and_foreign_files_are_refused_untouched(tmp_path):
+    def contents():
+        return {path: path.read_bytes() for path in tmp_path.rglob("*") if path.is_file()}
+
+    run_study(grid_study({"p": line([1])}, ["ensf"]), tmp_path / "out")
+    (tmp_path / "study.json").write_text("[]")
+    before = contents()
+    for study, folder, message in [
+        (grid_study({"p": line([1])}, ["ensf"], routing="simple"), "out", "routing was 'walk'.*new folder"),
+        (grid_study({"p": line([1])}, ["3r"]), "out", "algorithm was ensf, and is now 3r"),
+        (grid_study({"p": line([2])}, ["ensf"]), "out", "problems differ"),
+        (grid_study({"p": line([1])}, ["ensf"]), ".", "not a comparison's.*new or empty folder"),
+        (grid_study({"p": line([1])}, ["ensf"]), "study.json", "is a file"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            run_study(study, tmp_path / folder)
+    assert contents() == before
