@@ -7,8 +7,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 demo: $(VENV)/.runtime
 	@mkdir -p build
-	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml -o build/abilene-plan.json
+	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml -o build/abilene-plan.json --report build/abilene.html
 	$(BIN)/greensfc check src/greensfc/examples/abilene.yaml build/abilene-plan.json
+	@echo "Open build/abilene.html in a browser to see the plan."
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n 2

@@ -9,11 +9,17 @@ if TYPE_CHECKING:
     from .importing.sources import load_series
     from .model.check import Violation, check
     from .model.errors import InputError
-    from .model.plan import Plan, Rejection, Route, ServerPlan, Settings, Stop, Summary
+    from .model.plan import Milestone, Plan, Rejection, Route, ServerPlan, Settings, Stop, Summary
     from .model.problem import Flow, Function, Link, Node, Policy, Problem, Server
     from .model.series import Series
+    from .report.drawing import draw_plan
+    from .report.plan_page import render_report, write_report
+    from .report.tables import write_tables
     from .solvers.job import Progress
+    from .solvers.planner import Planner
+    from .solvers.registry import register
     from .solvers.solve import solve
+    from .studies.compare.grid import compare
     from .studies.generate import generate_paper, generate_series, generate_services, grow
 
 __version__ = "0.1.0"
@@ -23,8 +29,10 @@ __all__ = [
     "Function",
     "InputError",
     "Link",
+    "Milestone",
     "Node",
     "Plan",
+    "Planner",
     "Policy",
     "Problem",
     "Progress",
@@ -38,6 +46,8 @@ __all__ = [
     "Summary",
     "Violation",
     "check",
+    "compare",
+    "draw_plan",
     "generate_paper",
     "generate_series",
     "generate_services",
@@ -46,8 +56,12 @@ __all__ = [
     "load",
     "load_plan",
     "load_series",
+    "register",
+    "render_report",
     "save",
     "solve",
+    "write_report",
+    "write_tables",
 ]
 
 # Imported on first use, so that `greensfc --help` does not wait for Pydantic, Numba or HiGHS.
@@ -57,11 +71,17 @@ _HOMES = {
     ".importing.sources": ("load_series",),
     ".model.check": ("Violation", "check"),
     ".model.errors": ("InputError",),
-    ".model.plan": ("Plan", "Rejection", "Route", "ServerPlan", "Settings", "Stop", "Summary"),
+    ".model.plan": ("Milestone", "Plan", "Rejection", "Route", "ServerPlan", "Settings", "Stop", "Summary"),
     ".model.problem": ("Flow", "Function", "Link", "Node", "Policy", "Problem", "Server"),
     ".model.series": ("Series",),
+    ".report.drawing": ("draw_plan",),
+    ".report.plan_page": ("render_report", "write_report"),
+    ".report.tables": ("write_tables",),
     ".solvers.job": ("Progress",),
+    ".solvers.planner": ("Planner",),
+    ".solvers.registry": ("register",),
     ".solvers.solve": ("solve",),
+    ".studies.compare.grid": ("compare",),
     ".studies.generate": ("generate_paper", "generate_series", "generate_services", "grow"),
 }
 

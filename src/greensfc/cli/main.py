@@ -12,6 +12,7 @@ import typer
 
 from .. import __version__
 from .check import check
+from .compare import compare
 from .example import example
 from .generate import generate
 from .import_ import import_
@@ -27,7 +28,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan, check, report, import_, generate, example, schema):
+for command in (plan, check, report, compare, import_, generate, example, schema):
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -9,7 +9,7 @@ from markupsafe import Markup
 from .pages import environment
 
 WIDTH, HEIGHT = 560, 260
-_LEFT, _RIGHT, _TOP, _BOTTOM = 64, 540, 12, 216
+_LEFT, _RIGHT, _TOP, _BOTTOM = 80, 540, 12, 216
 _MOST_MARKS = 40
 
 

@@ -11,6 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
+from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
 from ..model.errors import InputError
@@ -44,10 +45,7 @@ def draw_plan(problem: Problem, plan: Plan, *, flow: str | None = None, ax: Axes
     _links(ax, facts, layout.places, scale)
     _servers(ax, facts, layout.places, scale)
     if len(layout.places) <= _MOST_LABELS:
-        for name, place in layout.places.items():
-            ax.annotate(
-                printable(name), place, (0, 7), textcoords="offset points", ha="center", size=7, parse_math=False
-            )
+        _names(ax, layout.places)
     if route:
         _route(ax, route, layout.places)
     totals = f"{figure(plan.summary.power_w)} W, {plan.summary.admitted:,} of {len(problem.flows):,} flows admitted"
@@ -99,6 +97,19 @@ def _servers(ax: Axes, facts: Facts, places: Places, scale: float) -> None:
         ax.plot(*zip(*spots, strict=True), ls="", marker=marker, ms=8 * scale, mfc=face, mec=edge, mew=0.7)
     for name, (shape, face, edge) in _STATES.items():
         ax.add_line(Line2D([], [], ls="", marker=shape, mfc=face, mec=edge, label=name))
+
+
+def _names(ax: Axes, places: Places) -> None:
+    """Above each node, or below it where an earlier name is in the way."""
+    halo = [withStroke(linewidth=2, foreground="white")]
+    taken: list[tuple[float, float, float]] = []
+    for name, (x, y) in places.items():
+        reach = 0.007 * len(name)
+        blocked = any(abs(x - a) < reach + other and abs(y - b) < 0.02 for a, b, other in taken)
+        taken.append((x, y - 0.05 if blocked else y, reach))
+        offset = (0, -12 if blocked else 7)
+        label = ax.annotate(printable(name), (x, y), offset, textcoords="offset points", parse_math=False)
+        label.set(ha="center", size=7, path_effects=halo)
 
 
 def _route(ax: Axes, route: Route, places: Places) -> None:

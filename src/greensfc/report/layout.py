@@ -24,8 +24,6 @@ class Layout:
 
 def lay_out(problem: Problem) -> Layout:
     total = len(problem.nodes)
-    if not total:
-        return Layout({}, "The network has no nodes")
     known = _projected(problem)
     if len(set(known.values())) < 2:  # One place gives neither scale nor direction.
         known = {}
@@ -72,7 +70,7 @@ def _arranged(problem: Problem, known: dict[int, tuple[float, float]]) -> Points
     spots *= distances.max() / (2 * abs(spots).max() or 1)
     spots += random.normal(0, 0.05, total) + 1j * random.normal(0, 0.05, total)
 
-    pairs = [(a, b, length) for a, row in graph.adjacency() for b in row for length in [row[b]["weight"]]]
+    pairs = [(a, b, row[b]["weight"]) for a, row in graph.adjacency() for b in row]
     links = np.array(pairs).reshape(-1, 3)
     moved = np.concatenate([np.repeat(np.arange(total), len(pivots)), links[:, 0].astype(int)])
     other = np.concatenate([np.tile(pivots, total), links[:, 1].astype(int)])
@@ -94,6 +92,9 @@ def _arranged(problem: Problem, known: dict[int, tuple[float, float]]) -> Points
         targets = (np.bincount(moved, pulls.real) + 1j * np.bincount(moved, pulls.imag)) / sums
         spots += 0.8 * (targets - spots)
         spots[pinned] = pins
+    if not known:  # Turn it so that it fills a landscape frame.
+        turned = (spots * np.exp(1j * radians(angle)) for angle in range(0, 180, 3))
+        spots = min(turned, key=lambda image: max(np.ptp(image.real) / 1.4, np.ptp(image.imag)))
     return np.column_stack([spots.real, spots.imag])
 
 

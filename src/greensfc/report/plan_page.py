@@ -61,7 +61,7 @@ def write_report(problem: Problem, plan: Plan, path: str | PathLike[str], *, pre
 def _progress_charts(plan: Plan) -> list[Markup]:
     steps = plan.progress or ()
     lines = [
-        Line("Best plan", [(step.elapsed_s, step.power_w) for step in steps if step.power_w is not None]),
+        Line("Best plan", [(step.elapsed_s, step.power_w) for step in steps]),
         Line("Proven lower bound", [(step.elapsed_s, step.bound_w) for step in steps if step.bound_w is not None]),
     ]
     charts = [line_chart(lines, title="Power", x_label="Seconds", y_label="Watts", step=True)]

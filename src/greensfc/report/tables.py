@@ -11,7 +11,9 @@ from .facts import ArcFacts, FlowFacts, ServerFacts, gather
 from .spreadsheet import write_csv
 
 COLUMNS = {
-    "routes.csv": "flow source target status rate_mbps rate_assumed chain path servers hops delay_ms max_delay_ms reason",
+    "routes.csv": (
+        "flow source target status rate_mbps rate_assumed chain path servers hops delay_ms max_delay_ms reason"
+    ),
     "servers.csv": "server node state functions cpu load_cpu utilization power_w",
     "links.csv": "source target capacity_mbps planned_mbps background_mbps utilization",
 }

@@ -1,7 +1,6 @@
 // The map is drawn in pixels, so zooming parts the nodes and leaves marks and labels their size.
 function createMap(onPick) {
   const map = byId("map");
-  const MARGIN = 48;
   const MOST_LABELS = 70;
   const view = { x: 0, y: 0, scale: 1, widest: 1, width: 0, height: 0, mark: 1 };
   const ruler = document.createElement("canvas").getContext("2d");
@@ -141,7 +140,7 @@ function createMap(onPick) {
 
   function draw() {
     pending = false;
-    view.mark = Math.min(1, Math.max(0.45, usualLength * view.scale / 55));
+    view.mark = Math.min(1, Math.max(0.5, usualLength * view.scale / 62));
     for (const node of nodes) {
       node.left = view.width / 2 + (node.x - view.x) * view.scale;
       node.top = view.height / 2 + (node.y - view.y) * view.scale;
@@ -158,11 +157,10 @@ function createMap(onPick) {
   }
 
   function fit(shown) {
-    if (!shown.length) return;
     const [[left, right], [top, bottom]] = ["x", "y"].map((axis) => (
       [Math.min, Math.max].map((pick) => shown.reduce((best, node) => pick(best, node[axis]), shown[0][axis]))));
-    const room = (pixels, extent) => Math.max(1, pixels - 2 * MARGIN) / Math.max(extent, usualLength / 2);
-    view.scale = Math.min(room(view.width, right - left), room(view.height, bottom - top));
+    const room = (pixels, extent) => Math.max(1, pixels) / Math.max(extent, usualLength / 2);
+    view.scale = Math.min(room(view.width - 96, right - left), room(view.height - 60, bottom - top));
     view.x = (left + right) / 2;
     view.y = (top + bottom) / 2;
     if (shown === nodes) view.widest = view.scale;
