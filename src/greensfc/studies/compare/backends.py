@@ -1,5 +1,6 @@
 """Where runs are made: on this machine's cores, or on a Dask cluster."""
 
+import logging
 import math
 import os
 import uuid
@@ -58,7 +59,7 @@ def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[Backend]:
             "give the address that `dask scheduler` printed, such as tcp://127.0.0.1:8786"
         ) from None
     study = uuid.uuid4().hex
-    with client:
+    with _without_tracebacks(), client:
         if not client.nthreads():  # type: ignore[no-untyped-call]
             on_note(f"The cluster has no workers yet; waiting for `dask worker {address}`")
         executor = client.get_executor(pure=False)  # type: ignore[no-untyped-call]
@@ -69,6 +70,21 @@ def cluster(address: str, on_note: Callable[[str], None]) -> Iterator[Backend]:
                 executor.shutdown(wait=False)
                 if client.status == "running":
                     client.run(_close_on_worker, study, on_error="ignore")
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs several when its scheduler goes away, which the study reports in one line."""
+
+    def plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(plain)
 
 
 def _perform_on_worker(study: str, task: Task) -> Answer:

@@ -3,7 +3,7 @@
 import os
 from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -122,6 +122,11 @@ def _threads(run: Run, choice: Choice) -> int:
 def _answer_of(future: Future[Answer]) -> Answer:
     try:
         return future.result()
+    except CancelledError:
+        raise InputError(
+            "scheduler: it went away, or cancelled the runs. Finished runs are kept; once it is back, the same command "
+            "resumes"
+        ) from None
     except Exception as error:  # An algorithm's own faults come back as answers, so this is the machine's.
         raise InputError(
             f"the runs cannot go on: {type(error).__name__}: {error}; check the machine, or the cluster and that its "
