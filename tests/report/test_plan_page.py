@@ -127,6 +127,8 @@ def test_rejections_changes_and_progress_are_shown(show):
     expect(page.locator("#changes")).to_contain_text("165 W before, 160 W now")
     expect(page.locator("#changes tr", has_text="Flows dropped")).to_contain_text("loop")
     expect(page.get_by_role("img", name="Best plan ends at 160. Proven lower bound ends at 100")).to_be_visible()
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
     page.select_option("#show", "changed")
     page.locator("#rows button").click()
     expect(page.locator("#detail")).to_contain_text("Oslo → Bern → Oslo")

@@ -34,7 +34,7 @@ function createMap(onPick) {
     for (const node of nodes) {
       const columns = Math.ceil(Math.sqrt(node.servers.length));
       const rows = Math.ceil(node.servers.length / (columns || 1));
-      node.radius = 7 * (columns || 0.5);
+      node.radius = 7 * (columns || 0.7);
       node.shape = byId("sites").appendChild(svg("g"));
       if (!columns) node.shape.append(add("sites", svg("use", { href: "#bare" }), node.name, { node }));
       node.servers.forEach((server, index) => {
@@ -69,9 +69,11 @@ function createMap(onPick) {
   }
 
   // Hops bow to their right, so that the way out and the way back stay apart.
+  const bowOf = (length) => Math.min(11, length / 9);
+
   function hop(from, to) {
     const [length, at] = frame(from, to);
-    const bow = Math.min(11, length / 9);
+    const bow = bowOf(length);
     const wing = Math.min(5, length / 7);
     const middle = length / 2;
     return `M${at(0, 0)}Q${at(middle, 2 * bow)} ${at(length, 0)}`
@@ -110,14 +112,22 @@ function createMap(onPick) {
       const radius = node.radius * view.mark;
       return [node.left - radius, node.top - radius, 2 * radius, 2 * radius];
     });
-    const free = ([x, y, w, h]) => x > 0 && y > 0 && x + w < view.width && y + h < view.height
+    flow?.path?.slice(1).forEach((to, index) => {
+      const [length, at] = frame(flow.path[index], to);
+      for (const share of [0.15, 0.3, 0.5, 0.7, 0.85]) {
+        const [x, y] = at(share * length, 4 * share * (1 - share) * bowOf(length)).split(" ").map(Number);
+        taken.push([x - 2, y - 2, 4, 4]);
+      }
+    });
+    const inside = ([x, y, w, h]) => x > 0 && y > 0 && x + w < view.width && y + h < view.height;
+    const free = ([x, y, w, h]) => inside([x, y, w, h])
       && !taken.some(([a, b, c, d]) => x < a + c && a < x + w && y < b + d && b < y + h);
     function place(node, width, height, gap, needed) {
       const away = node.radius * view.mark + gap;
       const offsets = [[-width / 2, -away - height], [-width / 2, away], [away, -height / 2], [-away - width, -height / 2],
         [0, -away - height], [-width, -away - height], [0, away], [-width, away]];
       const sides = offsets.map(([x, y]) => [node.left + x, node.top + y, width, height]);
-      const side = sides.find(free) ?? (needed ? sides[0] : null);
+      const side = sides.find(free) ?? (needed ? sides.find(inside) ?? sides[0] : null);
       if (side) taken.push(side);
       return side;
     }
