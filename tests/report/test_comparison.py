@@ -95,6 +95,13 @@ def test_admission_stands_next_to_power_and_is_never_rounded_up_to_all(group):
     assert section.tables["p"][0].cells[section.metrics.index(ADMITTED)] == ("99.9", "")
 
 
+def test_unproven_runs_are_counted_in_the_table_and_the_notes():
+    results = [row(seed=s, power_w=9, power_bound_w=9 - s, status="feasible" if s else "optimal") for s in range(3)]
+    (section,) = sections(STUDY, [*results, row(algorithm="b", power_w=12)])
+    assert [(line.proven, line.runs) for line in section.tables["p"]] == [(1, 3), (None, 1)]
+    assert "Runs proven optimal: a 1 of 3." in section.notes
+
+
 def test_algorithms_differ_without_colour():
     (section,) = sections(STUDY, [row(power_w=1)])
     looks = [_look(index, section.overviews[0]) for index in range(22)]

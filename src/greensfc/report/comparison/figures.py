@@ -74,9 +74,16 @@ def _figure(chart: Chart) -> Figure:
         _x_axis(axes, chart, ticks)
     figure.text(0.05, 1 - 0.3 / height, _cut(chart.title, 120), size=12, weight="bold")
     keys = [Line2D([], [], **_look(index, chart)) for index in range(len(names))]
+    length = 1 if chart.axis == "problem" else 3.5
     corner = (0.043, 1 - 0.36 / height)
     legend = figure.legend(
-        keys, ["-"] * len(keys), loc="upper left", bbox_to_anchor=corner, ncols=across, frameon=False, handlelength=3.5
+        keys,
+        ["-"] * len(keys),
+        loc="upper left",
+        bbox_to_anchor=corner,
+        ncols=across,
+        frameon=False,
+        handlelength=length,
     )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(name)  # Given directly, a name that starts with _ may be left out.
@@ -113,7 +120,7 @@ def _plot(axes: Axes, chart: Chart, metric: Metric, series: Mapping[str, Sequenc
         low, high = (min(axes.get_ylim()[0], 95), 100) if metric is ADMITTED and means else (0, axes.get_ylim()[1])
         high = high if any(means) else max(high, 1)
         axes.set_ylim(low - 0.04 * (high - low), high + 0.04 * (high - low))
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(FuncFormatter(_tick))
     axes.grid(axis="y", color="#e3e8e7")
     axes.set_title(metric.title, loc="left", size=10, weight="bold", y=1)

@@ -95,7 +95,7 @@ def _section(study: Study, group: str, rows: list[Result]) -> Section:
             if set_up
             else "Reconfiguration is that from each iteration's plan to the next."
         )
-    notes += _limits(study, group)
+    notes += _limits(study, group) + _proofs(series)
     grown = [growth(problem) for problem in problems] if len(iterations) > 1 else []
     return Section(title, notes, metrics, overviews, grown, tables)
 
@@ -117,11 +117,23 @@ def _cell(value: Estimate | None, metric: Metric) -> tuple[str, str]:
         return "", ""
 
     def text(number: float) -> str:
+        if 0 < number < 0.001 and metric.scale == 1:
+            return f"{number:.5f}"
         return f"{number:.1f}" if metric.scale == 100 else figure(number)
 
     # Rounding must not hide a rejection.
     mean = min(value.mean, 99.9) if metric is ADMITTED and value.mean < 100 else value.mean
     return text(mean), "" if value.margin is None else text(value.margin)
+
+
+def _proofs(series: dict[str, list[Result]]) -> list[str]:
+    """Without this, an exact algorithm that ran out of time would be read as the optimum."""
+    provers = {label: runs for label, runs in series.items() if any(row.power_bound_w is not None for row in runs)}
+    counts = [f"{label} {tally(runs, 'optimal')} of {len(runs)}" for label, runs in provers.items()]
+    notes = [f"Runs proven optimal: {', '.join(counts)}."] if counts else []
+    if any(tally(runs, "feasible") for runs in provers.values()):
+        notes.append("An unproven run shows the best plan found within its limit, which may be far from the optimum.")
+    return notes
 
 
 def _limits(study: Study, group: str) -> list[str]:
