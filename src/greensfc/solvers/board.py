@@ -99,6 +99,7 @@ class Board:
 
     def outcome(self) -> Outcome:
         self.report()
+        self.milestones.append((self.job.clock.elapsed, *self.milestones[-1][1:]))
         power_w, cost = power_of(self.job.net, self.best), self.score.cost
         left_out = np.flatnonzero((self.best.length < 0) & ~self.hopeless).tolist()
         return Outcome(
