@@ -1,0 +1,87 @@
+"""Network monitoring and the knowledge base: what flows send now, and what they are likely to."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from math import exp, log
+
+import numpy as np
+
+DAY_S, SLOT_S = 86_400, 1_800
+# How long a flow's level takes to follow its measurements.
+LEVEL_S = 600
+# The weight of the latest day in the daily pattern.
+PATTERN_WEIGHT = 0.35
+# Headroom is this quantile of the last errors, once there are enough of them.
+ERROR_QUANTILE, ERRORS_KEPT, ERRORS_NEEDED, FIRST_HEADROOM, MOST_HEADROOM = 0.95, 1000, 24, 0.15, 0.6
+
+
+@dataclass
+class Knowledge:
+    """Every field is plain JSON. Times are seconds since 1970, in UTC."""
+
+    last: dict[str, float] = field(default_factory=dict)
+    level: dict[str, float] = field(default_factory=dict)
+    updated_at: float | None = None
+    #: By half hour of a weekday or weekend day: the logarithm of the growth of demand during it.
+    pattern: dict[str, float] = field(default_factory=dict)
+    slot: int | None = None
+    growth_in_slot: float = 0.0
+    #: By measurement: the share by which the worst link or server exceeded its forecast.
+    errors: list[float] = field(default_factory=list)
+
+    def forget(self, flow: str) -> None:
+        self.last.pop(flow, None)
+        self.level.pop(flow, None)
+
+    def update(self, now: float) -> None:
+        """Take the last measurements into the levels and the daily pattern."""
+        weight = 1.0 if self.updated_at is None else 1 - exp(-max(now - self.updated_at, 0) / LEVEL_S)
+        # Only flows seen before count towards growth, so that arrivals and departures do not pass for a pattern.
+        known, before = list(self.level), sum(self.level.values())
+        for flow, rate in self.last.items():
+            self.level[flow] = weight * rate + (1 - weight) * self.level.get(flow, rate)
+        after, slot = sum(self.level[flow] for flow in known), int(now // SLOT_S)
+        if slot != self.slot:
+            if self.slot == slot - 1:
+                key, growth = _key(self.slot), min(max(self.growth_in_slot, -0.3), 0.3)
+                self.pattern[key] = PATTERN_WEIGHT * growth + (1 - PATTERN_WEIGHT) * self.pattern.get(key, growth)
+            self.slot, self.growth_in_slot = slot, 0.0
+        if before > 0 and after > 0:
+            self.growth_in_slot += log(after / before)
+        self.updated_at = now
+
+    def note_error(self, error: float) -> None:
+        self.errors = [*self.errors[1 - ERRORS_KEPT :], round(error, 4)]
+
+    @property
+    def headroom(self) -> float:
+        if len(self.errors) < ERRORS_NEEDED:
+            return FIRST_HEADROOM
+        return float(np.clip(np.quantile(self.errors, ERROR_QUANTILE), 0, MOST_HEADROOM))
+
+    def growth(self, now: float, seconds: float) -> float:
+        """The peak of demand in the time ahead, against today's, going by earlier days. At least 1."""
+        total = peak = 0.0
+        moment = now
+        while moment < now + seconds:
+            slot = int(moment // SLOT_S)
+            end = min((slot + 1) * SLOT_S, now + seconds)
+            total += (
+                self.pattern.get(_key(slot), self.pattern.get(_key(slot, weekend=False), 0.0)) * (end - moment) / SLOT_S
+            )
+            peak, moment = max(peak, total), end
+        return exp(peak)
+
+    def current(self, declared: Mapping[str, float]) -> dict[str, float]:
+        """The last measurement of each flow, or else the given rate."""
+        return {flow: self.last.get(flow, rate) for flow, rate in declared.items()}
+
+    def forecast(self, declared: Mapping[str, float]) -> dict[str, float]:
+        """Each flow's next measurement: halfway between its last one and its level."""
+        return {flow: (rate + self.level.get(flow, rate)) / 2 for flow, rate in self.current(declared).items()}
+
+
+def _key(slot: int, weekend: bool | None = None) -> str:
+    day, half_hour = divmod(slot, DAY_S // SLOT_S)
+    # The first of January 1970 was a Thursday.
+    return f"{'weekend' if ((day + 3) % 7 >= 5 if weekend is None else weekend) else 'weekday'} {half_hour}"

@@ -1,0 +1,122 @@
+"""The events that the controller is handed, and the actions that it returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..model.plan import Route
+from ..model.problem import Flow
+from .replan import Proposal, Task
+
+
+@dataclass(frozen=True)
+class Started:
+    """The first event, also after a restart."""
+
+
+@dataclass(frozen=True)
+class FlowSet:
+    """A flow arrives, or changes if its id is known. Its rate may be unknown."""
+
+    flow: Flow
+
+
+@dataclass(frozen=True)
+class FlowLeft:
+    flow: str
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Mbit/s by flow. Flows that are not named keep their last figure; unknown ones are ignored."""
+
+    rates: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class LinkChanged:
+    """The link between two nodes fails or returns, in both directions."""
+
+    source: str
+    target: str
+    up: bool
+
+
+@dataclass(frozen=True)
+class ServerChanged:
+    """A server fails, or returns. A server that returns is off."""
+
+    server: str
+    up: bool
+
+
+@dataclass(frozen=True)
+class ServerBooted:
+    server: str
+
+
+@dataclass(frozen=True)
+class Tick:
+    """Time has passed. Timers are only as precise as the events are frequent."""
+
+
+@dataclass(frozen=True)
+class Proposed:
+    """The result of an `Optimise`, or of a task from `Controller.replan_task`. None if the work failed."""
+
+    task: int
+    proposal: Proposal | None
+
+
+Event = Started | FlowSet | FlowLeft | Measured | LinkChanged | ServerChanged | ServerBooted | Tick | Proposed
+
+
+@dataclass(frozen=True)
+class PowerOn:
+    """Answer with `ServerBooted`."""
+
+    server: str
+
+
+@dataclass(frozen=True)
+class PowerOff:
+    """No route uses the server, once the actions before this one are carried out."""
+
+    server: str
+
+
+@dataclass(frozen=True)
+class StartFunction:
+    server: str
+    function: str
+
+
+@dataclass(frozen=True)
+class StopFunction:
+    server: str
+    function: str
+
+
+@dataclass(frozen=True)
+class Reroute:
+    """By flow id, the flow and its new route. The route is None if it has none, and both are if the flow is gone."""
+
+    changes: Mapping[str, tuple[Flow | None, Route | None]]
+
+
+@dataclass(frozen=True)
+class Optimise:
+    """Call `task.run()` anywhere, and answer with `Proposed`."""
+
+    task: Task
+
+
+@dataclass(frozen=True)
+class Decided:
+    """An entry for the history."""
+
+    cause: str
+    outcome: str
+
+
+#: To be carried out in the order given.
+Action = PowerOn | PowerOff | StartFunction | StopFunction | Reroute | Optimise | Decided

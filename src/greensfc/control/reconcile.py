@@ -1,0 +1,37 @@
+"""From a proposal, which events may have overtaken, to books that hold for the flows and failures of now."""
+
+from .books import Books
+from .replan import Proposal
+from .state import State
+
+
+def reconciled(state: State, proposal: Proposal) -> Books | str:
+    """New books that may use servers that are off, or why there are none. Every running flow keeps some route.
+
+    It leaves the allocator restricted in its own way.
+    """
+    old, allocator = state.books, state.books.allocator
+    books = Books(allocator, old.routing)
+    proposed = {stop.server for route in proposal.routes.values() for stop in route.stops}
+    wanted = {server: None for server, machine in state.machines.items() if server in proposed and not machine.failed}
+    allocator.restrict(wanted, state.failed_arcs)
+    for name, booking in old.bookings.items():
+        if name in proposal.routes and proposal.flows[name] == booking.flow:
+            books.book(booking.flow, proposal.rates[name], proposal.routes[name])
+    left = [booking for name, booking in old.bookings.items() if booking.route and name not in books.bookings]
+    # First on the proposal's own servers, so that latecomers do not keep others on for nothing.
+    for hosts in (wanted, wanted | {server.id: None for server in state.servers("on")}):
+        allocator.restrict(hosts, state.failed_arcs)
+        left = [each for each in left if not (each.route and books.book(each.flow, each.rate_mbps, each.route))]
+        left = [each for each in left if not books.allocate(each.flow, each.rate_mbps, nearest=False)]
+    if left:
+        return f"it leaves no room for the running flow {left[0].flow.id}"
+    for name in old.waiting:
+        if name not in books.bookings:
+            books.let_wait(old.bookings[name].flow, old.bookings[name].rate_mbps, old.bookings[name].reason or "")
+    books.bookings = {name: books.bookings[name] for name in old.bookings}
+    used = set(books.servers_in_use())
+    watts = sum(server.active_w for server in old.network.servers if server.id in used)
+    if proposal.most_active_w is not None and watts > proposal.most_active_w:
+        return "it saves too little"
+    return books

@@ -1,0 +1,111 @@
+"""The global reallocator's work: a self-contained task that can run in another process, and its result."""
+
+import threading
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ..model.plan import Horizon, Plan, Route, Routing, Settings, Summary
+from ..model.problem import Flow, Problem, Server
+
+
+@dataclass(frozen=True)
+class Attempt:
+    algorithm: str
+    servers: tuple[Server, ...]
+    #: Mbit/s to book, by flow.
+    rates: Mapping[str, float]
+    horizon: Horizon = "long"
+    alpha: float = 0.0
+    max_moves: int | None = None
+    #: Where the algorithm keeps the routes in force that still fit, the flows that come last are the ones to move.
+    largest_last: bool | None = None
+
+
+@dataclass(frozen=True)
+class Proposal:
+    cause: str
+    algorithm: str
+    horizon: Horizon
+    #: As they were when the task was made, to tell which have changed since.
+    flows: Mapping[str, Flow]
+    routes: Mapping[str, Route]
+    rates: Mapping[str, float]
+    #: To be dropped unless its servers draw at most this, before load.
+    most_active_w: float | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """Attempts in order of preference. The first that admits every flow wins, or else the one that admits most."""
+
+    id: int
+    cause: str
+    network: Problem  # Without flows, and without failed links.
+    flows: Mapping[str, Flow]
+    routes: tuple[Route, ...]
+    routing: Routing
+    attempts: tuple[Attempt, ...]
+    seed: int
+    #: For `auto`: a number of steps, which makes the result repeatable, or else seconds.
+    iterations: int | None
+    time_limit_s: float | None
+    most_active_w: float | None = None
+
+    def run(self, stop: threading.Event | None = None) -> Proposal:
+        best: tuple[float, Attempt, Plan] | None = None
+        for attempt in self.attempts:
+            plan = self._solve(attempt, stop or threading.Event())
+            priority = sum(self.flows[route.flow].priority for route in plan.routes)
+            if best is None or priority > best[0] * (1 + 1e-9):
+                best = priority, attempt, plan
+            if not plan.rejected:
+                break
+        assert best is not None
+        _, attempt, plan = best
+        routes = {route.flow: route for route in plan.routes}
+        return Proposal(
+            self.cause, attempt.algorithm, attempt.horizon, self.flows, routes, attempt.rates, self.most_active_w
+        )
+
+    def _solve(self, attempt: Attempt, stop: threading.Event) -> Plan:
+        from ..solvers.solve import solve
+
+        flows = [at_rate(flow, attempt.rates[name]) for name, flow in self.flows.items()]
+        if attempt.largest_last is not None:
+            flows.sort(key=lambda flow: flow.rate_mbps or 0, reverse=not attempt.largest_last)
+        searches = attempt.algorithm == "auto"
+        previous = Plan.model_construct(
+            settings=Settings(algorithm="controller", horizon="long", routing=self.routing),
+            summary=Summary(admitted=len(self.routes), rejected=0, power_w=0, hops=0),
+            servers=(),
+            routes=self.routes,
+            rejected=(),
+        )
+        return solve(
+            with_fields(self.network, servers=attempt.servers, flows=tuple(flows)),
+            attempt.algorithm,
+            horizon=attempt.horizon,
+            routing=self.routing,
+            seed=self.seed,
+            previous=previous if searches or attempt.largest_last is not None else None,
+            alpha=attempt.alpha,
+            max_moves=attempt.max_moves,
+            iterations=self.iterations if searches else None,
+            time_limit=self.time_limit_s if searches else None,
+            stop=stop,
+        )
+
+
+def at_rate(flow: Flow, rate: float) -> Flow:
+    """Skips validation, which would cost more than routing the flow."""
+    copy = flow.__copy__()
+    vars(copy)["rate_mbps"] = rate
+    copy.model_fields_set.add("rate_mbps")
+    return copy
+
+
+def with_fields(problem: Problem, **fields: object) -> Problem:
+    """For parts that were validated against this network when they came in."""
+    copy = problem.__copy__()
+    vars(copy).update(fields)
+    return copy
