@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.plan import Route, Routing
 from ..model.problem import MAX_CHAIN, MAX_UNORDERED_CHAIN, Flow, Problem
+from ..routing.compiled import Array
 from ..routing.convert import StepCodec
 from ..routing.labels import new_workspace
 from ..routing.ledger import Ledger, new_ledger, steps_of
@@ -28,7 +29,7 @@ class Allocator:
         net = build_network(network, "long", routing, [])
         everywhere = np.ones(len(network.nodes), bool)
         # The workspace is sized by the flows, so it is shown the longest chains that there can be.
-        longest = np.zeros(2, net.flows.dtype)
+        longest: Array = np.zeros(2, net.flows.dtype)
         longest["length"], longest["ordered"] = (MAX_CHAIN, MAX_UNORDERED_CHAIN), (True, False)
         self.work = new_workspace(net._replace(flows=longest))
         self.net = net._replace(
@@ -67,7 +68,7 @@ class Allocator:
         )
         if ledger.length[0] < 0:
             return None
-        return Route(**self.codec.route(flow, steps_of(ledger, 0).tolist(), rate) | {"assumed_mbps": None})
+        return Route.model_validate(self.codec.route(flow, steps_of(ledger, 0).tolist(), rate) | {"assumed_mbps": None})
 
     def explain(self, flow: Flow, rate: float, loads: Ledger) -> str:
         ledger = self._pose(flow, rate, loads)

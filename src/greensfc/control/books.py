@@ -130,18 +130,20 @@ class Books:
                 vars(route)["assumed_mbps"] = booking.rate_mbps
                 route.model_fields_set.add("assumed_mbps")
             else:
-                rejected.append(Rejection(flow=name, reason=booking.reason))
+                rejected.append(Rejection(flow=name, reason=booking.reason or ""))
         for server, load in zip(self.network.servers, self.loads.cpu_load.tolist(), strict=True):
             functions = self.functions_in_use(server.id)
-            servers.append(ServerPlan(server=server.id, state="active" if functions else "off", functions=functions))
+            servers.append(
+                ServerPlan(server=server.id, state="active" if functions else "off", functions=tuple(functions))
+            )
             power_w += draw_w(server, servers[-1].state, load)
         hops = sum(len(route.path) - 1 for route in routes)
         plan = Plan(
             settings=Settings(algorithm=algorithm, horizon="long", routing=self.routing),
             summary=Summary(admitted=len(routes), rejected=len(rejected), power_w=power_w, hops=hops),
-            servers=servers,
-            routes=routes,
-            rejected=rejected,
+            servers=tuple(servers),
+            routes=tuple(routes),
+            rejected=tuple(rejected),
         )
         if violations := check(self.problem(), plan):
             raise RuntimeError(f"the controller made an invalid plan, which is a fault in greensfc: {violations[0]}")

@@ -19,7 +19,7 @@ class Hotspot(NamedTuple):
 
 def limits_of(books: Books) -> Array:
     """By arc and then by server."""
-    return np.maximum(np.concatenate([books.allocator.arc_limits, books.allocator.net.servers["limit"]]), 1e-9)
+    return np.concatenate([books.allocator.arc_limits, books.allocator.net.servers["limit"]]).clip(min=1e-9)
 
 
 def hottest(books: Books, rates: Mapping[str, float], links_only: bool = False) -> Hotspot:

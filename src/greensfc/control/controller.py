@@ -111,8 +111,8 @@ class Controller:
                 self._change_server(server, up, now, "failed")
             case m.ServerBooted(server):
                 self._server_booted(server, now)
-            case m.Proposed(task, proposal):
-                self.running = None if task == self.running else self.running
+            case m.Proposed(answered, proposal):
+                self.running = None if answered == self.running else self.running
                 if proposal:
                     self._apply(proposal, now)
             case m.Tick():

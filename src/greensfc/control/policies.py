@@ -1,7 +1,7 @@
 """When to reallocate, and how: the paper's outline algorithm, ours, and the baseline."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from ..model.errors import InputError
@@ -187,7 +187,7 @@ class AutoPolicy(Policy):
         peak_w = None if server.peak_w is None else server.peak_w + extra
         return server.model_copy(update={"active_w": server.active_w + extra, "peak_w": peak_w})
 
-    def _cpu_fits(self, state: State, rates: dict[str, float], servers: Iterable[Server]) -> bool:
+    def _cpu_fits(self, state: State, rates: Mapping[str, float], servers: Iterable[Server]) -> bool:
         network = state.books.network
         costs = {function.id: function.cpu_per_mbps for function in network.functions}
         needed = sum(
