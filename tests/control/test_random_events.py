@@ -1,0 +1,155 @@
+"""Seeded random events. The world checks every promise after each one; GREENSFC_SEEDS asks for more runs."""
+
+import os
+import random
+from collections import Counter
+
+import pytest
+from support.reference import load_script, reference_folder
+from support.tiny import tiny_problem
+from support.world import World, as_json
+
+import greensfc
+from greensfc import Flow
+from greensfc.control import messages as m
+
+SEEDS = int(os.environ.get("GREENSFC_SEEDS", "5"))
+EVENTS = 150
+REFEREE = reference_folder() / "referee.py"
+
+
+class Chance:
+    """Each public method is one thing that can happen."""
+
+    WEIGHTS = (
+        ("arrive", 5), ("change", 3), ("leave", 3), ("measure", 4), ("link", 2), ("server", 2), ("tick", 4),
+        ("boot", 4), ("answer", 7), ("lose_task", 0.5), ("request", 1), ("restart", 1), ("bad", 1),
+    )  # fmt: skip
+
+    def __init__(self, world, rng, models):
+        self.world, self.rng, self.models = world, rng, models
+        self.typical = max(flow.get("rate_mbps", 1) for flow in models) or 1
+
+    def step(self):
+        names, weights = zip(*self.WEIGHTS, strict=True)
+        getattr(self, self.rng.choices(names, weights)[0])()
+
+    def _send(self, event):
+        self.world.send(event, after_s=self.rng.choice([0, 0, 1, 20]))
+
+    def _name(self):
+        """Few names, so that flows come back under one that a proposal still knows."""
+        return f"f{self.rng.randrange(14)}"
+
+    def _rate(self):
+        return self.typical * self.rng.choice([0, 0.1, 0.25, 0.25, 0.5, 1, 2, self.rng.random()])
+
+    def _flow(self, name, **fields):
+        rate = None if self.rng.random() < 0.2 else self._rate()
+        return Flow.model_validate(self.rng.choice(self.models) | {"id": name, "rate_mbps": rate} | fields)
+
+    def arrive(self):
+        self._send(m.FlowSet(self._flow(self._name())))
+
+    def change(self):
+        if flows := list(self.world.flows.values()):
+            old = self.rng.choice(flows)
+            resized = old.model_copy(update={"rate_mbps": self._rate()})
+            self._send(m.FlowSet(self.rng.choice([old, resized, resized, self._flow(old.id)])))
+
+    def leave(self):
+        self._send(m.FlowLeft(self.rng.choice([*self.world.flows, "never there"])))
+
+    def measure(self):
+        names = [name for name in [*self.world.flows, "never there"] if self.rng.random() < 0.7]
+        self._send(m.Measured({name: self._rate() for name in names}))
+
+    def link(self):
+        if self.world.failed_arcs and self.rng.random() < 0.6:
+            self._send(m.LinkChanged(*self.rng.choice(sorted(self.world.failed_arcs)), up=True))
+        else:
+            link = self.rng.choice(self.world.problem.links)
+            self._send(m.LinkChanged(link.source, link.target, up=self.rng.random() < 0.2))
+
+    def server(self):
+        if self.world.failed_servers and self.rng.random() < 0.6:
+            self._send(m.ServerChanged(self.rng.choice(sorted(self.world.failed_servers)), up=True))
+        else:
+            self._send(m.ServerChanged(self.rng.choice(list(self.world.servers)), up=self.rng.random() < 0.4))
+
+    def tick(self):
+        self.world.send(m.Tick(), after_s=self.rng.choice([1, 60, 60, 400, 1000, 4000]))
+
+    def boot(self):
+        """With none booting, it is news of a boot that was given up or already known."""
+        self._send(m.ServerBooted(self.rng.choice(self.world.in_state("booting") or list(self.world.servers))))
+
+    def answer(self):
+        if self.world.tasks:
+            self.world.answer(self.rng.randrange(len(self.world.tasks)))
+
+    def lose_task(self):
+        if self.world.tasks:
+            task = self.world.tasks.pop()
+            if self.rng.random() < 0.7:
+                self._send(m.Proposed(task.id, None))
+
+    def request(self):
+        alpha, max_moves = self.rng.choice([0, 0.5]), self.rng.choice([None, None, 1])
+        task = self.world.controller.replan_task(self.world.now, alpha, max_moves)
+        if self.rng.random() < 0.5:
+            self.world.tasks.append(task)
+        else:
+            plan = self.world.controller.plan()
+            self.world.controller.preview(task.run())
+            assert self.world.controller.plan() == plan
+
+    def restart(self):
+        self.world.restart()
+
+    def bad(self):
+        name, node = self._name(), self.world.problem.nodes[0].id
+        rates = dict.fromkeys(self.world.flows, 1.0) | {name: self.rng.choice([-1, float("nan"), float("inf")])}
+        for event in (
+            m.FlowSet(self._flow(name, target="nowhere")),
+            m.FlowSet(self._flow(name, chain=["no such function"])),
+            m.Measured(rates),
+            m.LinkChanged(node, "nowhere", up=False),
+            m.ServerChanged("no such server", up=False),
+            m.ServerBooted("no such server"),
+        ):
+            self.world.refuse(event)
+
+
+def tiny(seed):
+    data = tiny_problem(seed)
+    nodes = {node["id"] for node in data["nodes"]}
+    others = [flow for other in range(12) for flow in tiny_problem(1000 * seed + other)["flows"]]
+    return data, data["flows"] + [flow for flow in others if {flow["source"], flow["target"]} <= nodes]
+
+
+def generated(seed):
+    if seed % 2:
+        data = as_json(greensfc.generate_paper(scenario=1 + seed % 5, seed=seed))
+    else:
+        data = as_json(greensfc.generate_services(seed=seed, flow_count=12, load=0.8))
+    return data | {"flows": data["flows"][:8]}, data["flows"]
+
+
+@pytest.mark.parametrize("routing", ["walk", "simple"])
+@pytest.mark.parametrize("policy", ["auto", "paper", "always-on"])
+@pytest.mark.parametrize(("make", "runs"), [(tiny, SEEDS), (generated, max(2, SEEDS // 5))], ids=["tiny", "generated"])
+def test_every_promise_holds_after_every_event(make, runs, policy, routing):
+    referee, outcomes = load_script(REFEREE) if REFEREE.is_file() else None, Counter()
+    for seed in range(runs):
+        print("seed", seed)
+        data, models = make(seed)
+        world = World(data, policy, referee, routing=routing, seed=seed)
+        chance = Chance(world, random.Random(f"{seed} {policy} {routing}"), models)
+        for _ in range(EVENTS):
+            chance.step()
+        world.restart()
+        world.settle()
+        outcomes.update(decision.outcome.split()[0] for decision in world.history)
+    # A controller that admitted or replanned nothing would keep every promise.
+    assert {"admitted", "applied", "rerouted", "removed"} <= outcomes.keys()
