@@ -59,9 +59,9 @@ def test_congestion_calls_lt_ensf_and_resets_only_the_grr_timer():
 def test_predicted_congestion_calls_lt_ensf():
     world = paper_world(cpu=100)
     world.send(m.FlowSet(Flow(id="second", source="A", target="B", rate_mbps=40, chain=("fw",))))
-    assert calls(world, 10, m.Measured({"f0": 50})) == []
+    assert calls(world, 10, m.Measured({"f0": 50, "second": 40})) == []
     world.controller.state.knowledge.pattern["weekday 0"] = 1.0
-    assert calls(world, 20, m.Measured({"f0": 50})) == [LT_ENSF]
+    assert calls(world, 20, m.Measured({"f0": 50, "second": 40})) == [LT_ENSF]
     assert any("congestion predicted" in decision.cause for decision in world.history)
 
 
