@@ -1,0 +1,1 @@
+"""Run the controller over a traffic series, and score what it had in force."""

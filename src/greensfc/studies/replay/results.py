@@ -1,0 +1,92 @@
+"""What a replay found, step by step and in total."""
+
+from dataclasses import dataclass
+from math import fsum, inf
+from typing import Any, NamedTuple
+
+from .failures import Failure
+from .times import stamp
+
+JOULES_PER_KWH = 3.6e6
+
+
+class Step(NamedTuple):
+    """`time` is in seconds since 1970. The counts are of what happened then, and the rest are means over the step."""
+
+    time: float
+    duration_s: float
+    traffic_mbps: float
+    power_w: float
+    unserved_mbps: float
+    active_servers: float
+    powered_servers: float
+    route_changes: int
+    server_starts: int
+    server_stops: int
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The totals are those of the `scored` steps."""
+
+    problem: str
+    policy: str
+    routing: str
+    seed: int
+    steps: tuple[Step, ...]
+    first_scored: int
+    failures: tuple[Failure, ...]
+    notes: tuple[str, ...]
+    wall_s: float
+
+    @property
+    def scored(self) -> tuple[Step, ...]:
+        return self.steps[self.first_scored :]
+
+    @property
+    def energy_kwh(self) -> float:
+        return fsum(step.power_w * step.duration_s for step in self.scored) / JOULES_PER_KWH
+
+    @property
+    def unserved_share(self) -> float:
+        offered = fsum(step.traffic_mbps * step.duration_s for step in self.scored)
+        return min(1.0, fsum(step.unserved_mbps * step.duration_s for step in self.scored) / (offered or 1))
+
+    @property
+    def route_changes(self) -> int:
+        """Flows whose route differs from the step before, which includes gaining or losing one."""
+        return sum(step.route_changes for step in self.scored)
+
+    @property
+    def power_cycles(self) -> int:
+        """Starts of a server that was off."""
+        return sum(step.server_starts for step in self.scored)
+
+    @property
+    def server_stops(self) -> int:
+        return sum(step.server_stops for step in self.scored)
+
+    def summary(self) -> dict[str, Any]:
+        """The content of RESULT.json."""
+        return {
+            "version": 1,
+            "problem": self.problem,
+            "policy": self.policy,
+            "energy_kwh": self.energy_kwh,
+            "unserved_share": self.unserved_share,
+            "route_changes": self.route_changes,
+            "power_cycles": self.power_cycles,
+            "server_starts": self.power_cycles,
+            "server_stops": self.server_stops,
+            "score_from": stamp(self.scored[0].time),
+            "scored_steps": len(self.scored),
+            "scored_hours": fsum(step.duration_s for step in self.scored) / 3600,
+            "steps": len(self.steps),
+            "routing": self.routing,
+            "seed": self.seed,
+            "failures": [
+                {"part": each.name, "from": stamp(each.start), "until": stamp(each.end) if each.end < inf else None}
+                for each in self.failures
+            ],
+            "notes": list(self.notes),
+        }

@@ -1,0 +1,87 @@
+import gzip
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+from support.browser import chromium, watched_page
+from support.replaying import read_log, tiny
+from typer.testing import CliRunner
+
+from greensfc import save
+from greensfc.cli.main import app
+
+NAME = "<script>alert(1)</script>"
+
+
+def run(line):
+    return CliRunner().invoke(app, ["replay", "p.json", *shlex.split(line)], catch_exceptions=False)
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save(tiny().model_copy(update={"name": NAME}), "p.json")
+    rows = [f"2024-01-01T0{hour}:00Z,{rate},1" for hour, rate in enumerate([10, 50, 125])]
+    Path("s.csv").write_text("\n".join(["time,A>B,B>C", *rows]))
+
+
+def test_result_and_log():
+    done = run("s.csv --score-from 2024-01-01T01:00:00Z -o r.json --log steps.jsonl")
+    assert done.exit_code == 0 and "0.35 kWh" in done.stdout and "B>C" in done.stderr
+    result = json.loads(Path("r.json").read_text())
+    figures = [result[key] for key in ("energy_kwh", "unserved_share", "route_changes", "power_cycles")]
+    assert figures == pytest.approx([0.35, 1 / 7, 0, 0])
+    lines = read_log(Path("steps.jsonl"))
+    assert [(line["time"][11:], line["power_w"]) for line in lines] == [
+        ("00:00:00Z", 110), ("01:00:00Z", 150), ("02:00:00Z", 200)
+    ]  # fmt: skip
+    assert lines[0]["plan"]["routes"][0]["assumed_mbps"] == 10
+
+
+def test_several_policies():
+    result = json.loads(run("s.csv --policy paper --policy all -o - --log steps.jsonl.gz").stdout)
+    assert (result["policy"], list(result["policies"])) == ("paper", ["paper", "auto", "always-on"])
+    assert len(gzip.decompress(Path("steps.jsonl.gz").read_bytes()).splitlines()) == 9
+
+
+def test_a_folder_of_sndlib_matrices():
+    Path("matrices").mkdir()
+    for hour, rate in enumerate([10, 50]):
+        Path(f"matrices/demandMatrix-20240101-0{hour}00.txt").write_text(
+            "?SNDlib native format; type: network; version: 1.0\nNODES (\n A ( 0 0 )\n B ( 1 1 )\n)\nLINKS (\n)\n"
+            f"DEMANDS (\n A_B ( A B ) 1 {rate} UNLIMITED\n)\n"
+        )
+    assert json.loads(run("matrices -o -").stdout)["energy_kwh"] == pytest.approx(0.26)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("--policy auto,best", "'best' is unknown"),
+        ("--score-from soon", "is not a time"),
+        ("--score-from +3h", "leaves no step to score"),
+        ("--fail link:A", "in quotes"),
+        ("--fail server:z@+1h/1h", "has no server"),
+        ("--fail server:a@+1h/0s", "is not a duration"),
+        ("--fail server:a@2030-01-01/1h", "outside the series"),
+        ("--seed -1", "from 0 up"),
+        ("--report s.csv", "is the input"),
+        ("--report r.json", "two outputs"),
+        ("--report missing/r.html", "does not exist"),
+    ],
+)
+def test_bad_input_touches_no_file(flags, words):
+    done = run(f"s.csv -o r.json --log steps.jsonl {flags}")
+    assert done.exit_code == 2 and words in done.stderr
+    assert sorted(path.name for path in Path().iterdir()) == ["p.json", "s.csv"]
+
+
+def test_the_report_plots_each_policy_and_keeps_names_as_text():
+    assert run("s.csv --policy all --fail 'link:A>B@+1h/10m' --report r.html").exit_code == 0
+    with chromium() as browser, watched_page(browser) as page:
+        page.goto(Path("r.html").resolve().as_uri())
+        assert page.inner_text("h1") == f"Replay of {NAME}"
+        assert [plot.locator(".line").count() for plot in page.locator(".plot").all()] == [1, 3, 3, 3]
+        page.uncheck("#show-paper")
+        assert page.locator(".plot .paper").first.evaluate("line => getComputedStyle(line).display") == "none"

@@ -1,0 +1,165 @@
+import dataclasses
+from itertools import pairwise
+
+import pytest
+from pytest import approx
+from support.replaying import FLOW, SERVER, read_log, recount, series_of, tiny
+
+from greensfc import InputError, generate_series, generate_services
+from greensfc.files.documents import to_data
+from greensfc.studies.replay.run import replay
+
+POLICIES = ("auto", "paper", "always-on")
+SPARE = SERVER | {"id": "b", "node": "B", "active_w": 150, "state": "off", "boot_s": 180}
+
+
+def column(run, field):
+    return [getattr(step, field) for step in run.steps]
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_energy_and_unserved_share_by_hand(policy):
+    run = replay(tiny(), series_of([10, 50, 125]), policy)
+    assert column(run, "power_w") == approx([110, 150, 200])  # The last is capped at peak_w.
+    assert (run.energy_kwh, run.unserved_share) == approx((0.46, 25 / 185))
+    assert (run.route_changes, run.power_cycles) == (0, 0)
+    late = replay(tiny(), series_of([10, 50, 125]), policy, score_from="2024-01-01T00:30")
+    assert (late.energy_kwh, late.unserved_share) == approx((0.35, 25 / 175))
+
+
+def test_the_worst_part_counts_at_full_capacity_with_background_load():
+    run = replay(tiny(capacity_mbps=150, background_mbps=100), series_of([200]))
+    assert run.unserved_share == approx(0.5)
+    assert replay(tiny(capacity_mbps=150, background_mbps=130), series_of([170])).unserved_share == approx(0.5)
+    assert replay(tiny(capacity_mbps=150, background_mbps=100), series_of([60])).unserved_share == approx(10 / 160)
+
+
+def test_a_flow_without_a_route_is_wholly_unserved():
+    flows = [FLOW, FLOW | {"id": "late", "rate_mbps": 30, "max_delay_ms": 0.1}]
+    assert replay(tiny(flows=flows), series_of([8, 16])).unserved_share == approx(0.75)
+
+
+def test_unused_servers_are_active_only_under_always_on():
+    problem = tiny([SERVER, SERVER | {"id": "b"}], [FLOW | {"chain": []}])
+    assert column(replay(problem, series_of([10, 10]), "always-on"), "power_w") == [200, 200]
+    run = replay(problem, series_of([10, 10]))
+    assert (column(run, "power_w"), run.server_stops) == ([40, 40], 1)
+
+
+@pytest.mark.parametrize(
+    ("boot_s", "watts", "unserved"),
+    [(0, [110] * 3, [0] * 3), (180, [76, 110, 110], [10, 0, 0]), (300, [100, 110, 110], [10, 0, 0]),
+     (450, [100, 70, 110], [10, 10, 0])],
+)  # fmt: skip
+def test_boot_time(boot_s, watts, unserved):
+    run = replay(tiny([SERVER | {"state": "off", "boot_s": boot_s}]), series_of([10] * 3, [0, 5, 10]))
+    assert (column(run, "power_w"), column(run, "unserved_mbps")) == (approx(watts), approx(unserved))
+    assert (run.power_cycles, run.route_changes) == (1, int(boot_s > 0))
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize(
+    ("failures", "unserved"),
+    [
+        (["link:B>A@+90m/2h"], [0, 5, 0, 0]),
+        (["link:A>B@2024-01-01T01:00Z"], [0, 10, 0, 0]),
+        (["link:A>B@+66m/6m"], [0, 1, 0, 0]),
+        (["link:A>B@+1h/2h", "link:A>B@+70m/5m", "link:A>C@+0/3h"], [0, 10, 10, 0]),
+    ],
+)
+def test_traffic_over_a_failed_link_is_unserved_until_it_is_moved(policy, failures, unserved):
+    assert column(replay(tiny(), series_of([10] * 4), policy, failures=failures), "unserved_mbps") == approx(unserved)
+
+
+def test_a_failed_server_draws_nothing_and_its_flows_wait_for_the_spare():
+    run = replay(tiny([SERVER, SPARE]), series_of([10] * 4, [0, 5, 10, 15]), failures=["server:a@+6m"])
+    assert column(run, "unserved_mbps") == approx([0, 8, 10, 0])
+    assert column(run, "power_w") == approx([110, 22, 0.6 * 150 + 0.4 * 40, 155])
+    assert (run.power_cycles, run.server_stops, run.route_changes) == (1, 1, 2)
+
+
+def test_steps_are_weighted_by_length_and_gaps_are_reported():
+    series = series_of([10, 20, 30, 40], [0, 60, 120, 420])
+    run = replay(tiny(), series)
+    assert run.energy_kwh == approx((110 + 120 + 5 * 130 + 140) / 1000)
+    assert "the longest 5 h from 2024-01-01T02:00:00Z" in run.notes[0]
+    assert replay(tiny(), series, max_step="1h").energy_kwh == approx(0.5)
+
+
+def test_whatever_does_not_match_is_reported():
+    flows = [FLOW, FLOW | {"id": "unrated", "rate_mbps": None}, FLOW | {"id": "steady", "target": "C", "rate_mbps": 7}]
+    flows.append(FLOW | {"id": "silent", "source": "C", "rate_mbps": None})
+    run = replay(tiny(flows=flows), series_of([[30, 10]] * 2, pairs=[("A", "B"), ("B", "X")]))
+    assert column(run, "traffic_mbps") == approx([37, 37])
+    assert [note.rpartition(": ")[2] for note in run.notes] == ["steady.", "silent.", "unrated.", "B>X."]
+    assert "25.00%" in run.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("series", "words"),
+    [
+        (series_of([1, float("nan")]), "nan is not a rate"),
+        (series_of([1, 1], [5, 5]), "must rise"),
+        (series_of([1], [0, 5]), "shape"),
+        (series_of([1], pairs=[("X", "Y")]), "none of its pairs"),
+    ],
+)
+def test_bad_series(series, words):
+    with pytest.raises(InputError, match=words):
+        replay(tiny(), series)
+
+
+def test_ctrl_c_in_a_solve_ends_the_run_and_keeps_the_old_log(tmp_path, monkeypatch):
+    from greensfc.control.replan import Task
+
+    run, log = Task.run, tmp_path / "steps.jsonl"
+    log.write_text("old")
+    monkeypatch.setattr(Task, "run", lambda task, stop: (stop.set(), run(task))[1])
+    with pytest.raises(KeyboardInterrupt):
+        replay(tiny(), series_of([10, 10]), log=log)
+    assert (log.read_text(), list(tmp_path.iterdir())) == ("old", [log])
+
+
+@pytest.fixture(scope="module", params=POLICIES)
+def generated(request, tmp_path_factory):
+    problem = generate_services(seed=3, flow_count=25)
+    series = generate_series(problem, seed=3, days=0.5, step_minutes=30, noise=0.4)
+    series.rates[7] *= 30
+    log = tmp_path_factory.mktemp("replay") / "steps.jsonl"
+    return problem, series, replay(problem, series, request.param, log=log), read_log(log)
+
+
+def test_scores_equal_a_recount_from_the_logged_plans(generated):
+    problem, series, run, lines = generated
+    unserved, changes, used_w = zip(*recount(problem, series, lines), strict=True)
+    assert max(unserved) > 0 and sum(changes) > 0
+    assert column(run, "unserved_mbps") == approx(unserved, abs=1e-6)
+    assert run.route_changes == sum(changes)
+    for line, watts in zip(lines, used_w, strict=True):
+        if line["powered_servers"] == line["active_servers"] and run.policy != "always-on":
+            assert line["power_w"] == approx(watts)
+        assert line["power_w"] >= watts - 1e-6
+    plans = [line["plan"] for line in lines if "plan" in line]
+    assert all(plan != after for plan, after in pairwise(plans))
+
+
+def test_every_logged_plan_passes_the_referee_at_its_booked_rates(generated, referee):
+    problem, _, _, lines = generated
+    data = to_data(problem)
+    for flow in data["flows"]:
+        del flow["rate_mbps"]
+    verdicts = [referee.judge(data, line["plan"])[0] for line in lines if "plan" in line]
+    assert len(verdicts) > 1 and not any(verdicts)
+
+
+def test_it_cannot_see_the_future(generated, tmp_path):
+    problem, series, run, lines = generated
+    rates, cut = series.rates.copy(), 12
+    rates[cut:] *= 9
+    failure = f"server:{problem.servers[0].id}@{series.times[cut].isoformat()}/1h"
+    replay(problem, dataclasses.replace(series, rates=rates), run.policy, failures=[failure], log=tmp_path / "log")
+    other = read_log(tmp_path / "log")
+    assert other[:cut] == lines[:cut]
+    for decided in ("plan", "decisions", "server_starts", "server_stops"):
+        assert other[cut].get(decided) == lines[cut].get(decided)
+    assert [line.get("plan") for line in other[cut + 1 :]] != [line.get("plan") for line in lines[cut + 1 :]]
