@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .model.series import Series
     from .report.drawing import draw_plan
     from .report.plan_page import render_report, write_report
+    from .report.replay import render_replay
     from .report.tables import write_tables
     from .solvers.job import Progress
     from .solvers.planner import Planner
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from .solvers.solve import solve
     from .studies.compare.grid import compare
     from .studies.generate import generate_paper, generate_series, generate_services, grow
+    from .studies.replay.results import Replay
+    from .studies.replay.run import replay
 
 __version__ = "0.1.0"
 
@@ -37,6 +40,7 @@ __all__ = [
     "Problem",
     "Progress",
     "Rejection",
+    "Replay",
     "Route",
     "Series",
     "Server",
@@ -57,7 +61,9 @@ __all__ = [
     "load_plan",
     "load_series",
     "register",
+    "render_replay",
     "render_report",
+    "replay",
     "save",
     "solve",
     "write_report",
@@ -76,6 +82,7 @@ _HOMES = {
     ".model.series": ("Series",),
     ".report.drawing": ("draw_plan",),
     ".report.plan_page": ("render_report", "write_report"),
+    ".report.replay": ("render_replay",),
     ".report.tables": ("write_tables",),
     ".solvers.job": ("Progress",),
     ".solvers.planner": ("Planner",),
@@ -83,6 +90,8 @@ _HOMES = {
     ".solvers.solve": ("solve",),
     ".studies.compare.grid": ("compare",),
     ".studies.generate": ("generate_paper", "generate_series", "generate_services", "grow"),
+    ".studies.replay.results": ("Replay",),
+    ".studies.replay.run": ("replay",),
 }
 
 if not TYPE_CHECKING:  # Hidden from type checkers, which would otherwise accept any misspelt name.

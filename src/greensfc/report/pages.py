@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from .. import __version__
 from .words import count, figure, percent, printable
@@ -42,6 +42,15 @@ def render_page(template: str, *, styles: Sequence[str] = (), scripts: Sequence[
         policy += f"; script-src {_digest(script)}"
     page = environment().get_template(template)
     return page.render(context, page_policy=policy, page_style=style, page_script=script, version=__version__)
+
+
+def with_live_script(page: str, name: str, revision: str) -> str:
+    """Add a script that may ask the page's own server, and finds the revision shown in the data of `#live`."""
+    script, (start, _, end) = _joined([name]), page.rpartition("</body>")
+    # The policy comes before any of the user's text, so the first match is in it.
+    start = start.replace("script-src ", f"connect-src &#39;self&#39;; script-src {escape(_digest(script))} ", 1)
+    tag = f'<script type="module" id="live" data-revision="{escape(revision)}">{script}</script>'
+    return f"{start}{tag}\n</body>{end}"
 
 
 def _joined(names: Sequence[str]) -> Markup:

@@ -1,0 +1,56 @@
+"""A network, servers and functions that exist only in memory."""
+
+import asyncio
+from collections.abc import Mapping
+
+from ..control.drivers import Drivers, Report
+from ..model.plan import Route
+from ..model.problem import Flow, Server
+
+
+class SimulatedNetwork:
+    """It carries no traffic, so it has nothing to report."""
+
+    def __init__(self) -> None:
+        self.routes: dict[str, Route] = {}
+
+    async def start(self, routes: Mapping[str, tuple[Flow, Route]], report: Report) -> None:
+        self.routes = {name: route for name, (_, route) in routes.items()}
+
+    async def reroute(self, changes: Mapping[str, tuple[Flow | None, Route | None]]) -> None:
+        for name, (_, route) in changes.items():
+            if route:
+                self.routes[name] = route
+            else:
+                self.routes.pop(name, None)
+
+    async def close(self) -> None:
+        pass
+
+
+class SimulatedPower:
+    """A boot takes the server's `boot_s`, divided by `speed`."""
+
+    def __init__(self, speed: float = 1.0) -> None:
+        self.speed = speed
+        self.on: dict[str, bool] = {}
+
+    async def set_power(self, server: Server, on: bool) -> None:
+        if on and not self.on.get(server.id):
+            await asyncio.sleep(server.boot_s / self.speed)
+        self.on[server.id] = on
+
+
+class SimulatedFunctions:
+    def __init__(self) -> None:
+        self.running: set[tuple[str, str]] = set()
+
+    async def start(self, server: Server, function: str) -> None:
+        self.running.add((server.id, function))
+
+    async def stop(self, server: Server, function: str) -> None:
+        self.running.discard((server.id, function))
+
+
+def simulated(boot_speed: float = 1.0) -> Drivers:
+    return Drivers(SimulatedNetwork(), SimulatedPower(boot_speed), SimulatedFunctions())

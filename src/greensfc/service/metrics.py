@@ -1,0 +1,75 @@
+"""Prometheus metrics. Those of the controller are read when they are scraped."""
+
+import time
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from .runtime import Service
+from .views import health, server_statuses
+
+_METHODS = {"GET", "POST", "PUT", "DELETE"}
+
+
+class _State(Collector):
+    def __init__(self, service: Service) -> None:
+        self.service = service
+
+    def collect(self) -> Iterator[Metric]:
+        now, servers = health(self.service), server_statuses(self.service.controller)
+        flows = GaugeMetricFamily("greensfc_flows", "Flows by status.", labels=["status"])
+        flows.add_metric(["admitted"], now.flows - now.waiting)
+        flows.add_metric(["waiting"], now.waiting)
+        machines = GaugeMetricFamily("greensfc_servers", "Servers by state.", labels=["state"])
+        states = ["failed" if server.failed else server.power for server in servers]
+        for state in ("on", "booting", "off", "failed"):
+            machines.add_metric([state], states.count(state))
+        events = CounterMetricFamily("greensfc_events", "Events handled, by kind.", labels=["kind"])
+        for kind, number in self.service.events.items():
+            events.add_metric([kind], number)
+        yield from (flows, machines, events)
+        yield CounterMetricFamily("greensfc_driver_failures", "Failed driver calls.", self.service.executor.failures)
+        for name, text, value in (
+            ("power_watts", "Draw of all servers at booked rates.", sum(server.power_w for server in servers)),
+            ("failed_arcs", "Directions of links that have failed.", len(now.failed_links)),
+            ("pending_actions", "Actions not yet carried out.", now.pending_actions),
+            ("replanning", "1 while a replan runs or waits for servers.", now.replanning),
+            ("healthy", "0 while the disk or a driver fails.", now.status == "ok"),
+        ):
+            yield GaugeMetricFamily(f"greensfc_{name}", text, float(value))
+
+
+def new_registry(service: Service) -> CollectorRegistry:
+    registry = CollectorRegistry()
+    registry.register(_State(service))
+    ProcessCollector(registry=registry)
+    return registry
+
+
+class Timing:
+    """Labels are routes' patterns, never their paths, so that clients cannot make new series."""
+
+    def __init__(self, app: ASGIApp, registry: CollectorRegistry) -> None:
+        self.app = app
+        self.seconds = Histogram(
+            "greensfc_request_seconds",
+            "Time until the answer begins.",
+            ["method", "route", "status"],
+            buckets=(0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.5, 2.5, 10),
+            registry=registry,
+        )
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        began = time.perf_counter()
+
+        async def send_timed(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                method = scope["method"] if scope["method"] in _METHODS else "other"
+                route = getattr(scope.get("route"), "path_format", "none")
+                self.seconds.labels(method, route, message["status"]).observe(time.perf_counter() - began)
+            await send(message)
+
+        await self.app(scope, receive, send_timed)

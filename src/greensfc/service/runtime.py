@@ -1,0 +1,267 @@
+"""The controller with a clock, a disk and drivers. Only one event loop may use it."""
+
+import asyncio
+import logging
+import secrets
+import sqlite3
+import time
+from collections import Counter, deque
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from contextlib import asynccontextmanager, contextmanager, suppress
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from ..control import messages as m
+from ..control.books import Booking
+from ..control.controller import Controller
+from ..control.drivers import Drivers
+from ..control.replan import Proposal, Task
+from ..control.state import Options
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..report.words import printable
+from .executor import Executor
+from .optimiser import Optimiser, OptimiserError
+from .store import APPLYING, Answer, Key, Store
+
+TICK_S = 1.0
+# No task of the controller's own has this id.
+ON_REQUEST = -1
+PROPOSAL = TypeAdapter(Proposal)
+log = logging.getLogger(__name__)
+
+
+class Unavailable(Exception):
+    """The change could not be stored, and was not made."""
+
+
+class Service:
+    def __init__(self, problem: Problem, store: Store, drivers: Drivers, policy: str, options: Options) -> None:
+        self.problem, self.store, self._policy, self._options = problem, store, policy, options
+        self.executor = Executor(drivers, problem.servers, self.report, self.record)
+        self.optimiser = Optimiser()
+        self.events: Counter[str] = Counter()
+        #: Why the last write failed, until one succeeds.
+        self.disk_trouble: str | None = None
+        self._run, self._changes = secrets.token_hex(4), 0
+        self._tasks: asyncio.Queue[tuple[Controller, Task]] = asyncio.Queue()
+        self._unstored: deque[m.Event] = deque(maxlen=1000)
+        self._controller: Controller | None = None
+        try:
+            self._load()
+        except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
+            if isinstance(error, InputError):
+                raise
+            raise InputError(f"{store.path}: is damaged: {error}; restore a copy, or name another --db") from None
+        bookings = self.controller.books.bookings
+        self._first_routes = {name: (each.flow, each.route) for name, each in bookings.items() if each.route}
+        self._repeat_actions()
+        try:
+            self._start()
+        except Unavailable as error:
+            raise InputError(f"{store.path}: {error}") from None
+
+    @property
+    def controller(self) -> Controller:
+        """Never ahead of the disk: one whose change was not stored is replaced by what the disk holds."""
+        if self._controller is None:
+            try:
+                self._load()
+            except sqlite3.Error as error:
+                raise Unavailable(f"the database cannot be read: {error}") from error
+        assert self._controller
+        return self._controller
+
+    @property
+    def revision(self) -> str:
+        """Changes whenever the plan does."""
+        return f"{self._run}-{self._changes}"
+
+    def _load(self) -> None:
+        document = self.store.document()
+        bookings = None if document is None else self.store.bookings()
+        controller = Controller(self.problem, self._policy, self._options, bookings, document)
+        for flow in self.store.forgotten():
+            controller.state.knowledge.forget(flow)
+        loaded = controller.books.bookings
+        self._unfit = [each.flow.id for each in bookings or () if loaded[each.flow.id] != each]
+        self._applying: tuple[str, Proposal] | None = None
+        self._stored_outline: object = None
+        self._learnt_at = controller.state.knowledge.updated_at
+        self._controller, self._started, self._restarted = controller, False, document is not None
+
+    def _repeat_actions(self) -> None:
+        """The last process may have died between storing a decision and carrying it out."""
+        for server in self.problem.servers:
+            machine = self.controller.state.machines[server.id]
+            if machine.power == "off" and self._restarted:
+                self.executor.add(m.PowerOff(server.id))
+            elif machine.power == "on" and server.slots is not None and machine.functions is not None:
+                for function in self.problem.functions if self._restarted else ():
+                    if function.id not in machine.functions:
+                        self.executor.add(m.StopFunction(server.id, function.id))
+                for name in machine.functions:
+                    self.executor.add(m.StartFunction(server.id, name))
+
+    def _start(self) -> None:
+        with self.writing():
+            name = self.store.part(APPLYING)
+            proposal = self.store.replan(name) if name else None
+            # While the disk still fails, this spares loading every flow again for each request.
+            self.store.put_parts({APPLYING: name})
+        if proposal:
+            self._applying = name, PROPOSAL.validate_json(proposal)
+        self._handle(m.Started())
+        self._started = True
+        if self._applying:
+            self._handle(m.Proposed(ON_REQUEST, self._applying[1]))
+
+    @contextmanager
+    def writing(self) -> Iterator[None]:
+        try:
+            with self.store.transaction():
+                yield
+        except sqlite3.Error as error:
+            if self.disk_trouble is None:
+                log.error("the database cannot be written: %s", error)
+            self.disk_trouble = str(error)
+            raise Unavailable(f"the database cannot be written: {error}; nothing was changed") from error
+
+    def ready(self) -> Controller:
+        """The controller, able to take events."""
+        controller = self.controller
+        if not self._started:
+            self._start()
+        return controller
+
+    def submit(
+        self, event: m.Event, key: Key | None = None, answer: Callable[[list[m.Action]], Answer] | None = None
+    ) -> Answer | None:
+        """Handle an event and store what it changed, together with the answer to the request that has this key."""
+        self.ready()
+        return self._handle(event, key, answer)
+
+    def apply(self, name: str, proposal: Proposal, key: Key, answer: Callable[[list[m.Action]], Answer]) -> Answer:
+        """Submit a stored replan, which is taken up again after a restart if it still waits for servers."""
+        self.ready()
+        self._applying = name, proposal
+        result = self._handle(m.Proposed(ON_REQUEST, proposal), key, answer)
+        assert result
+        return result
+
+    def _handle(
+        self, event: m.Event, key: Key | None = None, answer: Callable[[list[m.Action]], Answer] | None = None
+    ) -> Answer | None:
+        controller, now = self.controller, time.time()
+        flow = event.flow.id if isinstance(event, m.FlowSet) else event.flow if isinstance(event, m.FlowLeft) else None
+        was_measured = flow in controller.state.knowledge.last
+        try:
+            actions = controller.handle(event, now)
+        except InputError:
+            raise
+        except Exception:
+            self._controller = None
+            raise
+        try:
+            touched: Mapping[str, Booking | None] = controller.touched
+            if self._unfit:
+                touched = {name: controller.books.bookings.get(name) for name in self._unfit} | dict(touched)
+            parts, result = self._changed_parts(event), answer(actions) if answer else None
+            decisions = [(each.cause, each.outcome) for each in actions if isinstance(each, m.Decided)]
+            if touched or parts or decisions or key:
+                with self.writing():
+                    self.store.put_bookings(touched)
+                    if flow and was_measured and flow not in controller.state.knowledge.last:
+                        self.store.forget(flow)
+                    if parts:
+                        self.store.put_parts(parts)
+                    self.store.add_history(now, decisions)
+                    if key and result:
+                        self.store.add_receipt(key, result)
+                self.disk_trouble, self._unfit = None, []
+        except Exception:
+            self._controller = None
+            raise
+        self.events[type(event).__name__] += 1
+        for action in actions:
+            if isinstance(action, m.Optimise):
+                self._tasks.put_nowait((controller, action.task))
+            elif not isinstance(action, m.Decided):
+                self.executor.add(action)
+        self._changes += bool(touched)
+        return result
+
+    def _changed_parts(self, event: m.Event) -> dict[str, Any]:
+        """The parts of the document to write. Making it costs more than an admission, so an outline is compared."""
+        controller, state = self.controller, self.controller.state
+        if self._applying and controller.pending is not self._applying[1] and not isinstance(event, m.Started):
+            self._applying = None
+        applying = self._applying[0] if self._applying else None
+        machines = [(each.power, each.failed, each.since, *(each.functions or ())) for each in state.machines.values()]
+        outline = (machines, set(state.failed_arcs), dict(state.memory), applying)
+        learnt = isinstance(event, m.Started | m.Measured) or (
+            isinstance(event, m.Tick) and state.knowledge.updated_at != self._learnt_at
+        )
+        if outline == self._stored_outline and not (learnt or self.disk_trouble):
+            return {}
+        self._stored_outline, parts = outline, controller.document() | {APPLYING: applying}
+        if learnt:
+            self._learnt_at = state.knowledge.updated_at
+        else:
+            del parts["knowledge"]
+        return parts
+
+    def report(self, event: m.Event) -> None:
+        """Submit an event that no client waits for. If the disk fails, it is kept for the next tick."""
+        self._unstored.append(event)
+        self._submit_reported()
+
+    def _submit_reported(self) -> None:
+        while self._unstored:
+            try:
+                self.submit(self._unstored[0])
+            except Unavailable:
+                return
+            except InputError as error:
+                self.record("a driver's report was ignored", str(error))
+            except Exception:
+                log.exception("the controller failed on %s", type(self._unstored[0]).__name__)
+            self._unstored.popleft()
+
+    def record(self, cause: str, outcome: str) -> None:
+        log.warning("%s", printable(f"{cause}: {outcome}"))
+        with suppress(Unavailable), self.writing():
+            self.store.add_history(time.time(), [(cause, outcome)])
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        await self.optimiser.start()
+        jobs = (self.executor.run(self._first_routes), self._optimise(), self._tick())
+        tasks = [asyncio.create_task(job) for job in jobs]
+        try:
+            yield
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+            await self.optimiser.close()
+            self.store.close()
+
+    async def _tick(self) -> None:
+        while True:
+            await asyncio.sleep(TICK_S)
+            if not self._unstored:
+                self._unstored.append(m.Tick())
+            self._submit_reported()
+
+    async def _optimise(self) -> None:
+        while True:
+            asker, task = await self._tasks.get()
+            proposal = None
+            try:
+                proposal = await self.optimiser.run(task)
+            except OptimiserError as error:
+                self.record(task.cause, f"the replan failed: {error}")
+            if asker is self._controller:
+                self.report(m.Proposed(task.id, proposal))

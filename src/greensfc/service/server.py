@@ -1,0 +1,75 @@
+"""From a problem and a file to a listening server."""
+
+import gc
+import socket
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import uvicorn
+
+from ..control.drivers import Drivers
+from ..control.state import Options
+from ..model.errors import InputError
+from ..model.problem import Problem
+from ..solvers.auto.warm_up import load_kernels
+from .app import create_app
+from .guard import is_loopback
+from .runtime import Service
+from .store import HISTORY_KEPT, Store
+
+TOKEN_VARIABLE, SHORTEST_TOKEN = "GREENSFC_TOKEN", 16
+
+
+def run_server(
+    problem: Problem,
+    database: Path,
+    drivers: Drivers,
+    *,
+    policy: str,
+    options: Options,
+    host: str = "127.0.0.1",
+    port: int = 8080,
+    token: str | None = None,
+    history_kept: int = HISTORY_KEPT,
+    on_listening: Callable[[str], None] = lambda url: None,
+) -> None:
+    """Serve until SIGINT or SIGTERM."""
+    if token is not None and (len(token) < SHORTEST_TOKEN or not all("!" <= letter <= "~" for letter in token)):
+        raise InputError(
+            f"token: must be at least {SHORTEST_TOKEN} ASCII characters without spaces; "
+            "`openssl rand -hex 32` makes one"
+        )
+    if token is None and not is_loopback(host):
+        raise InputError(f"--host: {host!r} is not loopback, so it needs a token; set --token-file or {TOKEN_VARIABLE}")
+    with _bound(host, port) as listener, closing(Store(database, problem, history_kept)) as store:
+        load_kernels()
+        app = create_app(Service(problem, store, drivers, policy, options), token)
+        config = uvicorn.Config(
+            app, log_level="warning", access_log=False, proxy_headers=False, ws="none", timeout_graceful_shutdown=5
+        )
+        gc.freeze()  # Keeps the libraries' objects out of later collections, which would stall admissions.
+        try:
+            listener.listen(config.backlog)
+        except OSError as error:
+            raise _cannot_listen(host, port, error) from None
+        on_listening(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        uvicorn.Server(config).run([listener])
+
+
+def _bound(host: str, port: int) -> socket.socket:
+    address = "127.0.0.1" if host.lower() == "localhost" else host
+    # asyncio turns off Nagle's delay only for sockets that name their protocol.
+    listener = socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP)
+    try:
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((address, port))
+    except (OSError, TypeError) as error:
+        listener.close()
+        raise _cannot_listen(host, port, error) from None
+    return listener
+
+
+def _cannot_listen(host: str, port: int, error: Exception) -> InputError:
+    cause = getattr(error, "strerror", None) or error
+    return InputError(f"cannot listen on {host} port {port}: {cause}; choose another --host or --port")

@@ -1,0 +1,162 @@
+"""The bodies of requests and answers, as the OpenAPI document shows them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, Field, model_validator
+
+from ..model.fields import NUMERIC, Amount, Name
+from ..model.plan import Route
+from ..model.problem import Flow, Item
+
+
+class FlowChange(Flow):
+    """A flow whose id is in the path."""
+
+    id: Name | None = Field(default=None, description="If given, the same as in the path.")  # type: ignore[assignment]
+
+
+class Measurements(Item):
+    """What flows send now."""
+
+    rates: dict[Name, Amount] = Field(description="Mbit/s by flow id. Flows that are not named keep their last figure.")
+
+
+class Failure(Item):
+    """A server or a link that has failed, or has returned."""
+
+    server: Name | None = Field(default=None, description="A server's id.")
+    link: tuple[Name, Name] | None = Field(default=None, description="The ids of the link's two nodes.")
+    up: bool = Field(default=False, description="True if it has returned.")
+
+    @model_validator(mode="after")
+    def _one_subject(self) -> Self:
+        if (self.server is None) == (self.link is None):
+            raise ValueError("must have either server or link")
+        return self
+
+
+class ReplanRequest(Item):
+    """How much change a replan may make."""
+
+    alpha: Annotated[float, Field(ge=0, le=1), NUMERIC] = Field(
+        default=0, description="Weight of reconfiguration against power."
+    )
+    max_moves: Annotated[int, Field(ge=0, le=10**9), NUMERIC] | None = Field(
+        default=None, description="The most flows to move, unless more must."
+    )
+
+
+class Errors(BaseModel):
+    """Why a request was refused."""
+
+    errors: list[str] = Field(description="One sentence for each fault.")
+
+
+class FlowState(BaseModel):
+    """A flow and what it was given."""
+
+    id: str
+    status: Literal["admitted", "waiting"] = Field(description="A waiting flow is admitted when room appears.")
+    flow: Flow
+    booked_mbps: float = Field(description="The rate that capacity is held for, or is sought for.")
+    route: Route | None
+    reason: str | None = Field(description="Why it waits, or why it is booked below a rate just asked for.")
+
+
+class FlowPage(BaseModel):
+    """Flows in the order of their ids."""
+
+    flows: list[FlowState]
+    total: int
+    next: str | None = Field(description="The value of `after` for the next page; null on the last.")
+
+
+class Decision(BaseModel):
+    """What the controller did, and why."""
+
+    cause: str
+    outcome: str
+
+
+class Entry(Decision):
+    """A decision in the history."""
+
+    id: int
+    time: str = Field(description="ISO 8601, in UTC.")
+
+
+class HistoryPage(BaseModel):
+    """Decisions, newest first."""
+
+    history: list[Entry]
+    next: int | None = Field(description="The value of `before` for the next page; null on the last.")
+
+
+class Decisions(BaseModel):
+    """What an event led to at once."""
+
+    decisions: list[Decision]
+
+
+class Measured(BaseModel):
+    """Which measurements were taken."""
+
+    accepted: int
+    unknown: int = Field(description="How many ids are not flows, and were ignored.")
+    unknown_ids: list[str] = Field(description="The first few of them.")
+
+
+class Totals(BaseModel):
+    """A plan in brief."""
+
+    admitted: int
+    waiting: int
+    power_w: float = Field(description="Draw of the servers in use, at booked rates.")
+    servers: list[str] = Field(description="The servers in use.")
+
+
+class Preview(BaseModel):
+    """What a replan would change if it were applied now."""
+
+    id: str
+    before: Totals
+    after: Totals | None = Field(description="Null if it would be dropped.")
+    moved: list[str] = Field(description="The running flows that would get another route.")
+    boots: list[str] = Field(description="The servers that must boot first.")
+    reason: str | None = Field(description="Why it would be dropped.")
+
+
+class Applied(Decisions):
+    """What became of a replan."""
+
+    status: Literal["applied", "booting", "dropped"]
+
+
+class ServerStatus(BaseModel):
+    """A server as the controller holds it."""
+
+    id: str
+    power: Literal["off", "booting", "on"]
+    failed: bool
+    functions: list[str] = Field(description="The functions that flows use on it.")
+    cpu_load: float
+    power_w: float = Field(description="By the model, at booked rates.")
+
+
+class Servers(BaseModel):
+    """Every server."""
+
+    servers: list[ServerStatus]
+
+
+class Health(BaseModel):
+    """Whether decisions are being stored and carried out."""
+
+    status: Literal["ok", "degraded"]
+    troubles: list[str]
+    revision: str = Field(description="Changes with the plan. The ETag of the plan and the problem holds it too.")
+    flows: int
+    waiting: int
+    replanning: bool
+    pending_actions: int
+    failed_links: list[tuple[str, str]] = Field(description="Each failed arc, as its source and target.")
