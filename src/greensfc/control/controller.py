@@ -117,7 +117,7 @@ class Controller:
                     self._apply(proposal, now)
             case m.Tick():
                 self._tick(now)
-        self.policy.learn(self.state, now)
+        self.policy.learn(self.state, now, isinstance(event, m.Measured))
         if self.running is None and self.pending is None and (wish := self.policy.wish(self.state, now)):
             task = self._task(wish)
             self.running = task.id

@@ -35,9 +35,9 @@ class Policy(ABC):
     stops_drained = False
     keeps_all_on = False
 
-    def learn(self, state: State, now: float) -> None:
+    def learn(self, state: State, now: float, measured: bool) -> None:
         """Called after each event."""
-        if MEASUREMENT in state.news and state.knowledge.updated_at != now:
+        if measured:
             state.knowledge.update(now)
 
     @abstractmethod
@@ -48,7 +48,7 @@ class Policy(ABC):
 class PaperPolicy(Policy):
     name, nearest = "paper", True
 
-    def learn(self, state: State, now: float) -> None:
+    def learn(self, state: State, now: float, measured: bool) -> None:
         if now >= state.memory.get("update_at", 0) and state.knowledge.last:
             state.knowledge.update(now)
             state.memory["update_at"] = now + state.options.update_s

@@ -24,7 +24,7 @@ COVERS_PER_ROUND, PLACEMENT_ROUNDS, MANY_SERVERS = 60, 100, 60
 # Steps left to the search between two proofs, since the admission may go on changing for a while.
 REST = 200
 # What stands in for time limits when the solve must be repeatable.
-NODE_LIMIT = 200
+NODE_LIMIT, WHOLE_COLUMNS_PER_STEP, PART_COLUMNS_PER_STEP = 200, 2, 20
 LEAN: dict[str, Any] = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -62,12 +62,16 @@ class Prover:
             priority = board.score.priority
             if self.size > TINY and tried != priority:
                 yield from self._choose_servers(priority)
-            if self.size <= SMALL:
+            if self.size <= SMALL and self._affords(WHOLE_COLUMNS_PER_STEP):
                 yield from self._solve_whole()
             for _ in range(REST):
                 yield False
             while board.score.priority == priority:
                 yield False
+
+    def _affords(self, columns_per_step: int) -> bool:
+        """Without a clock to stop it, an exact solve must be in proportion to the steps that were asked for."""
+        return self.job.iterations is None or self.size <= TINY + columns_per_step * self.job.iterations
 
     def _solve_whole(self) -> Iterator[bool]:
         if not self.board.within(0):
@@ -171,7 +175,7 @@ class Prover:
         The bound is minus infinity if a better plan has made the question moot.
         """
         net, board, clock = self.net, self.board, self.job.clock
-        if self.size > MEDIUM:
+        if self.size > MEDIUM or not self._affords(PART_COLUMNS_PER_STEP):
             return None
         layered = LayeredModel(net, net.may_host & on[:, None], clock)
         if not layered.complete:
