@@ -1,0 +1,169 @@
+"""Admissions during a replan, against a bare FastAPI route. Prints Markdown; exits 1 under a third of its rate.
+
+    python benchmarks/service.py
+
+It needs germany50 from the reference problems (GREENSFC_REFERENCE), and exits 2 without it.
+"""
+
+import json
+import random
+import signal
+import sqlite3
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from http.client import HTTPException
+from pathlib import Path
+from statistics import quantiles
+from tempfile import TemporaryDirectory
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+
+from support.process import Client, running
+from support.reference import read_problem, reference_folder
+
+IN_PLACE, LOAD = 5000, 0.25
+ROUNDS, REQUESTS, ROUND_S, CONNECTIONS = 10, 320, 1.5, (1, 8)
+TARGET = 1 / 3
+PRAGMAS = ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "synchronous = FULL", "fullfsync = ON")
+
+
+def serve_bare(database, port):
+    import uvicorn
+    from fastapi import FastAPI, Request, Response
+
+    app, db = FastAPI(), sqlite3.connect(database, isolation_level=None)
+    for pragma in PRAGMAS:
+        db.execute(f"PRAGMA {pragma}")
+    db.execute("CREATE TABLE flows (id INTEGER PRIMARY KEY, flow BLOB)")
+
+    @app.get("/health")
+    async def health():
+        return {}
+
+    @app.post("/v1/flows")
+    async def add(request: Request):
+        db.execute("INSERT INTO flows (flow) VALUES (?)", (await request.body(),))
+        return Response(b"{}", 201, media_type="application/json")
+
+    uvicorn.run(app, host="127.0.0.1", port=port, log_level="warning", access_log=False, proxy_headers=False)
+
+
+def draw_flows(problem, prefix, count):
+    """The problem's ends, chains and bounds, at rates such that IN_PLACE of them carry LOAD times its traffic."""
+    rng, mean = random.Random(prefix), LOAD * sum(flow["rate_mbps"] for flow in problem["flows"]) / IN_PLACE
+    return [
+        rng.choice(problem["flows"]) | {"id": f"{prefix}-{index}", "rate_mbps": rng.uniform(0, 2 * mean)}
+        for index in range(count)
+    ]
+
+
+class Side:
+    def __init__(self):
+        self.seconds, self.latencies, self.admitted = 0.0, [], 0
+
+    def measure(self, port, flows, connections):
+        """Return the ids that were sent."""
+
+        def post(share):
+            answers = []
+            with Client(port) as client:
+                for flow in share:
+                    if (sent := time.perf_counter()) > began + ROUND_S:
+                        break
+                    status, body = client.send("POST", "/v1/flows", flow)
+                    assert status in (201, 202), body
+                    answers.append((flow["id"], status, time.perf_counter() - sent))
+            return answers
+
+        began, names = time.perf_counter(), []
+        with ThreadPoolExecutor(connections) as pool:
+            for answers in pool.map(post, [flows[first::connections] for first in range(connections)]):
+                self.admitted += sum(status == 201 for _, status, _ in answers)
+                self.latencies += [seconds for _, _, seconds in answers]
+                names += [name for name, _, _ in answers]
+        self.seconds += time.perf_counter() - began
+        return names
+
+    @property
+    def rate(self):
+        return self.admitted / self.seconds
+
+    def __str__(self):
+        cuts = quantiles(self.latencies, n=100)
+        return f"{self.rate:.0f} | {1000 * cuts[49]:.1f} ms | {1000 * cuts[98]:.1f} ms"
+
+
+def keep_replanning(port, finished):
+    with suppress(ConnectionError, HTTPException), Client(port) as client:
+        while True:
+            status, body = client.send("POST", "/v1/replans", {})
+            assert status == 201, body
+            finished.append(body["id"])
+
+
+def cpu_s(processes):
+    return sum(sum(process.cpu_times()[:2]) for process in processes)
+
+
+def compare(problem, service, bare, connections):
+    """Print a row, and return what is amiss."""
+    ours, theirs, optimiser, optimiser_s, faults = Side(), Side(), service.children(), 0.0, set()
+    for number in range(ROUNDS):
+        flows = draw_flows(problem, f"new-{connections}-{number}", REQUESTS)
+        theirs.measure(bare.port, flows, connections)
+        before = cpu_s(optimiser)
+        added = ours.measure(service.port, flows, connections)
+        optimiser_s += cpu_s(optimiser) - before
+        with Client(service.port) as client:
+            for name in added:
+                client.send("DELETE", f"/v1/flows/{name}")
+            health = client.get("/health")
+        if (health["flows"], health["waiting"], health["replanning"]) != (IN_PLACE, 0, True):
+            faults.add(f"{IN_PLACE} flows were not in place with a replan running: {health}")
+    ratio, busy = ours.rate / theirs.rate, optimiser_s / ours.seconds
+    print(f"| {connections} | {ours} | {theirs} | {ratio:.2f} | {ours.admitted} / {len(ours.latencies)} | {busy:.0%} |")
+    if not optimiser_s:
+        faults.add("the optimiser did no work during the admissions")
+    if ratio < TARGET:
+        faults.add(f"with {connections} connections the ratio is {ratio:.2f}, which is under a third")
+    return sorted(faults)
+
+
+def main():
+    try:
+        problem = read_problem("germany50", reference_folder())
+    except FileNotFoundError as error:
+        print(f"{error.filename} is missing; set GREENSFC_REFERENCE to the reference folder", file=sys.stderr)
+        return 2
+    with TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
+        folder, finished = Path(name), []
+        path = folder / "problem.json"
+        path.write_text(json.dumps(problem | {"flows": draw_flows(problem, "old", IN_PLACE)}), encoding="utf-8")
+        with (
+            running(["-m", "greensfc", "serve", path, "--db", folder / "ours.db"], folder / "ours.log") as service,
+            running([__file__, "--bare", folder / "bare.db"], folder / "bare.log") as bare,
+        ):
+            # Two ask, so that the next replan is always waiting when one ends.
+            askers = [pool.submit(keep_replanning, service.port, finished) for _ in range(2)]
+            # Once one has ended, the optimiser is searching rather than starting up.
+            while not finished and not any(asker.done() for asker in askers):
+                time.sleep(0.1)
+            print("| Connections | Admissions/s | p50 | p99 | Bare/s | p50 | p99 | Ratio | Admitted | Optimiser |")
+            print("| --- " * 10 + "|")
+            faults = [fault for count in CONNECTIONS for fault in compare(problem, service, bare, count)]
+            print(f"\n{len(finished) - 1} replans ended during the run.")
+        for asker in askers:
+            asker.result()
+    for fault in faults:
+        print(fault, file=sys.stderr)
+    return 1 if faults else 0
+
+
+if __name__ == "__main__":
+    if sys.argv[1:2] == ["--bare"]:
+        serve_bare(sys.argv[2], int(sys.argv[4]))
+    else:
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that the servers are ended too.
+        sys.exit(main())
