@@ -71,7 +71,7 @@ def main():
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - parts.keys():
         parser.error(f"unknown part: {', '.join(sorted(unknown))}")
-    greensfc.solve(greensfc.generate_services(flow_count=20), iterations=5)  # Compiles outside the timed runs.
+    greensfc.solve(greensfc.generate_services(), time_limit=1)  # Compiles outside the timed runs.
     table("Traffic", "Policy", "kWh", "Unserved", "Route changes", "Power cycles", "Wall time, s")
     checks = [check for part in arguments.parts or parts for check in parts[part](arguments)]
     misses = [f"{name}: {target}" for name, targets in checks for target, met in targets.items() if not met]

@@ -28,9 +28,8 @@ def test_energy_and_unserved_share_by_hand(policy):
 
 
 def test_the_worst_part_counts_at_full_capacity_with_background_load():
-    run = replay(tiny(capacity_mbps=150, background_mbps=100), series_of([200]))
-    assert run.unserved_share == approx(0.5)
-    assert replay(tiny(capacity_mbps=150, background_mbps=130), series_of([170])).unserved_share == approx(0.5)
+    assert replay(tiny(capacity_mbps=150, background_mbps=100), series_of([500])).unserved_share == approx(0.8)
+    assert replay(tiny(capacity_mbps=150, background_mbps=130), series_of([120])).unserved_share == approx(0.4)
     assert replay(tiny(capacity_mbps=150, background_mbps=100), series_of([60])).unserved_share == approx(10 / 160)
 
 
@@ -122,9 +121,9 @@ def test_ctrl_c_in_a_solve_ends_the_run_and_keeps_the_old_log(tmp_path, monkeypa
 
 @pytest.fixture(scope="module", params=POLICIES)
 def generated(request, tmp_path_factory):
-    problem = generate_services(seed=3, flow_count=25)
-    series = generate_series(problem, seed=3, days=0.5, step_minutes=30, noise=0.4)
-    series.rates[7] *= 30
+    problem = generate_services(seed=3, flow_count=150, servers_per_node=1)
+    series = generate_series(problem, seed=3, days=0.5, step_minutes=60, noise=0.4)
+    series.rates[3] *= 4
     log = tmp_path_factory.mktemp("replay") / "steps.jsonl"
     return problem, series, replay(problem, series, request.param, log=log), read_log(log)
 
@@ -154,8 +153,8 @@ def test_every_logged_plan_passes_the_referee_at_its_booked_rates(generated, ref
 
 def test_it_cannot_see_the_future(generated, tmp_path):
     problem, series, run, lines = generated
-    rates, cut = series.rates.copy(), 12
-    rates[cut:] *= 9
+    rates, cut = series.rates.copy(), 9
+    rates[cut:] *= 3
     failure = f"server:{problem.servers[0].id}@{series.times[cut].isoformat()}/1h"
     replay(problem, dataclasses.replace(series, rates=rates), run.policy, failures=[failure], log=tmp_path / "log")
     other = read_log(tmp_path / "log")

@@ -129,4 +129,4 @@ class World:
         active = powered & ~booting & (self._used | self._all_active)
         loaded_w = self._active_w + self._watts_per_cpu * np.minimum(load, self._capacity)[servers]
         watts = np.where(active | booting, loaded_w, self._idle_w)
-        return Reading(watts[powered].sum(), rates @ lost, active.sum(), powered.sum())
+        return Reading(watts[powered].sum(), float(rates @ lost), active.sum(), powered.sum())
