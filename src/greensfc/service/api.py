@@ -119,7 +119,7 @@ def add_flow_routes(app: FastAPI, service: Service) -> None:
         """Change a flow, or add it. It keeps its route if that still fits."""
         if flow.id not in (None, id):
             raise Refusal(422, f"id: is {quote(flow.id)} in the body but {quote(id)} in the path; make them agree")
-        return set_flow(Flow(**flow.model_dump(exclude_unset=True) | {"id": id}))
+        return set_flow(Flow(id=id, **flow.model_dump(exclude_unset=True, exclude={"id"})))
 
     @app.delete(_FLOW, status_code=204, response_description="It is gone, or never was.")
     async def remove_flow(id: str) -> Response:

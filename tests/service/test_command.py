@@ -1,0 +1,101 @@
+import re
+import subprocess
+import sys
+from urllib.parse import quote
+
+import httpx
+import psutil
+import pytest
+from support.browser import chromium
+from typer.testing import CliRunner
+
+from greensfc import save
+from greensfc.cli.main import app
+
+
+@pytest.fixture
+def arguments(triangle, tmp_path, monkeypatch):
+    monkeypatch.delenv("GREENSFC_TOKEN", raising=False)
+    save(triangle, tmp_path / "problem.json")
+    return ["serve", str(tmp_path / "problem.json"), "--db", str(tmp_path / "state.db"), "--port", "0"]
+
+
+@pytest.fixture
+def server(arguments):
+    with subprocess.Popen([sys.executable, "-m", "greensfc", *arguments], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            process.url = re.search(r"http://127\.0\.0\.1:\d+", process.stderr.readline())[0]
+            assert httpx.get(f"{process.url}/health", timeout=60, trust_env=False).status_code == 200
+            yield process
+        finally:
+            process.kill()
+
+
+def test_bad_options_are_refused_before_anything_is_made(arguments, tmp_path, monkeypatch):
+    monkeypatch.setattr("greensfc.service.server._bound", lambda *_: pytest.fail("it tried to listen"))
+    (short := tmp_path / "token").write_text("\n")
+    for options, words in [
+        (["--host", "0.0.0.0"], "needs a token"),
+        (["--host", ""], "needs a token"),
+        (["--token-file", str(short)], "at least 16"),
+        (["--time-limit", "nan"], "--time-limit"),
+        (["--boot-speed", "0"], "--boot-speed"),
+    ]:
+        result = CliRunner().invoke(app, arguments + options)
+        assert (result.exit_code, words in result.stderr) == (2, True), result.stderr
+    assert not (tmp_path / "state.db").exists()
+
+
+def test_without_the_extra_it_says_what_to_install(arguments, monkeypatch):
+    monkeypatch.setitem(sys.modules, "uvicorn", None)
+    result = CliRunner().invoke(app, arguments)
+    assert (result.exit_code, "greensfc[service]" in result.stderr) == (2, True)
+
+
+def test_a_second_process_is_refused_and_the_optimiser_dies_with_the_server(server, arguments, eventually):
+    result = CliRunner().invoke(app, arguments)
+    assert (result.exit_code, "in use by another process" in result.stderr) == (2, True)
+    (child,) = psutil.Process(server.pid).children()
+    eventually(lambda: child.nice() > psutil.Process(server.pid).nice())
+    server.kill()
+
+    def gone():
+        try:
+            return child.status() == psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return True
+
+    eventually(gone)
+
+
+def test_any_text_is_an_id_and_pages_list_each_flow_once(server, flow):
+    # On the real server, because Starlette's test client decodes a path twice.
+    names = ["a", "a\n", "a/b", "a/", "/", "a%2Fb", "?#", "Zürich ☃", "</script><b>x", "'; DROP TABLE bookings; --"]
+    with httpx.Client(base_url=server.url, timeout=60, trust_env=False) as client:
+        for name in names:
+            assert client.post("/v1/flows", json=flow(name, 1)).status_code == 201
+        listed, after = [], ""
+        while after is not None:
+            page = client.get("/v1/flows", params={"limit": 3, "after": after}).json()
+            listed, after = listed + [each["id"] for each in page["flows"]], page["next"]
+        assert listed == sorted(names)
+        assert "<b>x" not in client.get("/").text
+        for name in reversed(names):
+            assert client.get(f"/v1/flows/{quote(name, safe='')}").json()["id"] == name
+            client.delete(f"/v1/flows/{quote(name, safe='')}")
+        assert client.get("/v1/flows").json()["total"] == 0
+
+
+def test_the_page_follows_the_plan(server, flow):
+    with chromium() as browser:
+        page, complaints = browser.new_page(), []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", lambda error: complaints.append(str(error)))
+        page.goto(server.url)
+        httpx.post(f"{server.url}/v1/flows", json=flow("<i>web</i>"), trust_env=False)
+        page.locator("#flows").get_by_text("<i>web</i>").first.wait_for()
+        page.get_by_text("Latest decisions").click()
+        page.get_by_text("flow <i>web</i> arrived").wait_for()
+        page.get_by_role("link", name="API").click()
+        page.get_by_text("POST /v1/flows").wait_for()
+        assert complaints == []

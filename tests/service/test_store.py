@@ -1,0 +1,90 @@
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from greensfc import Flow, InputError
+from greensfc.drivers.simulated import simulated
+from greensfc.service.store import Store
+
+
+def test_a_restart_keeps_flows_failures_and_measurements(serving, triangle, flow):
+    problem = triangle.model_copy(update={"flows": [Flow(**flow("given"))]})
+    with serving(problem) as client:
+        client.delete("/v1/flows/given")
+        for name in ("kept", "changed"):
+            client.post("/v1/flows", json=flow(name))
+        answer = client.post("/v1/measurements", json={"rates": {"kept": 3, "changed": 4, "none": 1}}).json()
+        assert answer == {"accepted": 2, "unknown": 1, "unknown_ids": ["none"]}
+        client.put("/v1/flows/changed", json=flow("changed", 12))
+        client.post("/v1/failures", json={"server": "c"})
+    with serving(problem) as client:
+        assert [each["id"] for each in client.get("/v1/flows").json()["flows"]] == ["changed", "kept"]
+        assert client.service.controller.state.knowledge.last == {"kept": 3}
+        assert [server["failed"] for server in client.get("/v1/servers").json()["servers"]] == [False, True]
+
+
+def test_a_full_disk_leaves_memory_and_the_network_as_the_disk_has_them(serving, flow, eventually):
+    drivers = simulated()
+    with serving(drivers=drivers) as client:
+        client.post("/v1/flows", json=flow("before"))
+        client.portal.call(client.service.store.db.execute, "PRAGMA max_page_count = 1")
+        large = flow("x" * 9000, 80)
+        assert [client.post("/v1/flows", json=large).status_code for _ in range(2)] == [503, 503]
+        assert "full" in client.service.disk_trouble
+        assert [each["id"] for each in client.get("/v1/flows").json()["flows"]] == ["before"]
+        client.portal.call(client.service.store.db.execute, "PRAGMA max_page_count = 100000")
+        assert client.post("/v1/flows", json=flow("after", 80)).status_code == 201
+        eventually(lambda: drivers.network.routes.keys() == {"before", "after"})
+        assert client.get("/health").status_code == 200
+
+
+def test_history_is_bounded_and_paged(serving, flow):
+    with serving(history_kept=5) as client:
+        for number in range(9):
+            client.post("/v1/flows", json=flow(str(number), 1))
+        first = client.get("/v1/history?limit=3").json()
+        second = client.get(f"/v1/history?before={first['next']}").json()
+        causes = [entry["cause"] for entry in first["history"] + second["history"]]
+        assert (causes, second["next"]) == ([f"flow {number} arrived" for number in (8, 7, 6, 5, 4)], None)
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [("PRAGMA user_version = 99", "upgrade greensfc"), ("PRAGMA application_id = 0", "another program")],
+)
+def test_a_file_that_is_not_for_this_version_is_left_alone(triangle, tmp_path, script, words):
+    Store(path := tmp_path / "state.db", triangle).close()
+    with closing(sqlite3.connect(path)) as db:
+        db.execute(script)
+    before = path.read_bytes()
+    with pytest.raises(InputError, match=words):
+        Store(path, triangle)
+    assert path.read_bytes() == before
+
+
+def test_other_networks_and_other_files_are_refused(triangle, tmp_path):
+    Store(path := tmp_path / "state.db", triangle).close()
+    Store(path, triangle.model_copy(update={"name": "renamed", "links": triangle.links[::-1]})).close()
+    with pytest.raises(InputError, match="another network: its links differ"):
+        Store(path, triangle.model_copy(update={"links": triangle.links[1:]}))
+    (text := tmp_path / "notes.txt").write_text("notes\n" * 100)
+    with pytest.raises(InputError, match="not a database"):
+        Store(text, triangle)
+    with pytest.raises(InputError, match="cannot be opened"):
+        Store(tmp_path / "missing" / "state.db", triangle)
+
+
+def test_a_database_of_schema_version_1_opens(serving, tmp_path):
+    with closing(sqlite3.connect(tmp_path / "state.db")) as db:
+        db.executescript(Path(__file__).with_name("version1.sql").read_text())
+    with serving() as client:
+        assert client.service.controller.state.knowledge.last == {"web": 8}
+        flows = {each["id"]: each for each in client.get("/v1/flows").json()["flows"]}
+        assert flows["web"]["route"]["path"] == ["A", "C", "B"]
+        assert (flows["huge"]["status"], flows["a/b"]["flow"]["rate_mbps"]) == ("waiting", 6)
+        assert client.get("/health").json()["failed_links"] == [["A", "B"], ["B", "A"]]
+        assert client.post("/v1/failures", json={"server": "a"}, headers={"idempotency-key": "cut"}).status_code == 409
+        (replan,) = client.portal.call(lambda: client.service.store.db.execute("SELECT name FROM replans").fetchone())
+        assert client.post(f"/v1/replans/{replan}/apply").json()["status"] == "applied"
