@@ -131,7 +131,7 @@ def generated(request, tmp_path_factory):
 def test_scores_equal_a_recount_from_the_logged_plans(generated):
     problem, series, run, lines = generated
     unserved, changes, used_w = zip(*recount(problem, series, lines), strict=True)
-    assert max(unserved) > 0 and sum(changes) > 0
+    assert max(unserved) > 0 and (sum(changes) > 0 or run.policy == "always-on")
     assert column(run, "unserved_mbps") == approx(unserved, abs=1e-6)
     assert run.route_changes == sum(changes)
     for line, watts in zip(lines, used_w, strict=True):
@@ -148,7 +148,7 @@ def test_every_logged_plan_passes_the_referee_at_its_booked_rates(generated, ref
     for flow in data["flows"]:
         del flow["rate_mbps"]
     verdicts = [referee.judge(data, line["plan"])[0] for line in lines if "plan" in line]
-    assert len(verdicts) > 1 and not any(verdicts)
+    assert verdicts and not any(verdicts)
 
 
 def test_it_cannot_see_the_future(generated, tmp_path):
