@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from ..model.errors import InputError
 from ..model.faults import Location, explain, quote
@@ -16,6 +16,7 @@ from .limits import check_counts
 from .text import content_suffix, read_text, write_by_name
 
 Document = TypeVar("Document", Problem, Plan)
+Model = TypeVar("Model", bound=BaseModel)
 
 _YAML_SUFFIXES = (".yaml", ".yml")
 # Finding the lines of faults in JSON takes a second, slower parse.
@@ -67,6 +68,20 @@ def _load(model: type[Document], path: Path) -> Document:
         raise InputError(f"{path}: is a {other}, but a {kind} is needed here; check the order of the files")
     if model is Problem:
         check_counts(data, path)
+    return _validate(model, data, text, lines, path)
+
+
+def load_record(model: type[Model], path: Path) -> Model:
+    """Read any other JSON or YAML file that a model describes."""
+    text = read_text(path)
+    data, lines = _parse(text, path)
+    if not isinstance(data, dict):
+        found = "is empty" if data is None else f"holds {quote(data)}"
+        raise InputError(f"{path}: {found}, but the {model.__name__.lower()} must be a JSON or YAML mapping of fields")
+    return _validate(model, data, text, lines, path)
+
+
+def _validate(model: type[Model], data: object, text: str, lines: dict[Location, int], path: Path) -> Model:
     try:
         return model.model_validate(data)
     except ValidationError as error:

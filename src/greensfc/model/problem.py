@@ -7,6 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from .faults import Fault, RelationError
 from .fields import LARGEST, NUMERIC, Amount, Name, Record, ServerState, Share, Version
+from .match import Match
 from .relations import MAX_CHAIN, MAX_UNORDERED_CHAIN, Fields, flow_faults, link_faults, problem_faults, server_faults
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Flow",
     "Function",
     "Link",
+    "Match",
     "Node",
     "Policy",
     "Problem",
@@ -111,6 +113,7 @@ class Flow(Item):
     ordered: bool = Field(default=True, description="False if the chain may be met in any order.")
     max_delay_ms: Amount | None = Field(default=None, description="Bound on link plus processing delay, in ms.")
     priority: Amount = Field(default=1, description="What admitting it is worth when some flows must be rejected.")
+    match: Match | None = Field(default=None, description="Its packets, for switches. No two matches may overlap.")
 
     @staticmethod
     def _relation_faults(fields: Fields) -> Iterable[Fault]:

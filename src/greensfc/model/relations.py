@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from .faults import MAX_HINTS, Fault, Location, closest, fields_of, quote
+from .match import overlap_faults
 
 MAX_CHAIN = 32
 # The router keeps a copy of the network for each subset of an unordered chain.
@@ -40,6 +41,7 @@ def problem_faults(problem: Fields) -> Iterator[Fault]:
             ids[key] = first
     yield from _unknown_references(lists, ids)
     yield from _arc_faults(lists["links"])
+    yield from overlap_faults(lists["flows"])
 
 
 def server_faults(server: Fields) -> Iterator[Fault]:

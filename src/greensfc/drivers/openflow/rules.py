@@ -1,0 +1,186 @@
+"""The pure compiler from routes to the rules of table 0.
+
+A route is cut at its stops into segments. A segment's head rule knows the packet by its port and the flow's match, and
+pushes an MPLS label; the rules after it know only port and label, and the last one pops it. The n-th occurrence of a
+function always uses lane n, so a head's port names the position in the chain, whichever route the packet came by.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from hashlib import blake2b
+from ipaddress import IPv4Network
+from itertools import pairwise
+
+from ...model.errors import InputError
+from ...model.faults import quote
+from ...model.match import PROTOCOLS, Match
+from ...model.plan import Plan, Route
+from ...model.problem import Flow, Problem
+from ..inventory import Inventory
+
+#: A rule is ours if `cookie & COOKIE_MASK == COOKIE_PREFIX`. The other 48 bits name its flow.
+COOKIE_PREFIX, COOKIE_MASK = 0x65FC << 48, 0xFFFF << 48
+#: Labels below 16 are reserved.
+LABELS = range(16, 2**20)
+PRIORITY, GUARD_PRIORITY = 50_000, 49_000
+IPV4, MPLS = 0x0800, 0x8847
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Its actions are `push`, `swap` or `pop`, at most one of them, and then `output`."""
+
+    node: str
+    cookie: int
+    in_port: int
+    #: A head has a match, the rest of a segment a label, and a guard neither.
+    match: Match | None = None
+    label: int | None = None
+    push: int | None = None
+    swap: int | None = None
+    pop: bool = False
+    #: None drops. If it equals `in_port`, OpenFlow needs the reserved port IN_PORT.
+    output: int | None = None
+    #: For a head, the number of stops behind the packet: 0 at the source, where the counters give the flow's rate.
+    head: int | None = None
+    priority: int = PRIORITY
+
+    @property
+    def key(self) -> tuple[str, int, int, Match | None, int | None]:
+        """Adding a rule replaces the one with the same key."""
+        return self.node, self.priority, self.in_port, self.match, self.label
+
+    def fields(self) -> dict[str, int | str | tuple[str, str]]:
+        """What it matches, by OpenFlow's field names. A prefix is an address and a mask."""
+        fields: dict[str, int | str | tuple[str, str]] = {"in_port": self.in_port}
+        if self.label is not None:
+            fields |= {"eth_type": MPLS, "mpls_label": self.label}
+        if (match := self.match) is not None:
+            fields["eth_type"] = IPV4
+            for name, text in (("ipv4_src", match.source_ip), ("ipv4_dst", match.target_ip)):
+                if text:
+                    prefix = IPv4Network(text)
+                    address = str(prefix.network_address)
+                    fields[name] = address if prefix.prefixlen == 32 else (address, str(prefix.netmask))
+            if match.protocol:
+                fields["ip_proto"] = PROTOCOLS[match.protocol]
+            for end, port in (("src", match.source_port), ("dst", match.target_port)):
+                if port:
+                    fields[f"{match.protocol}_{end}"] = port
+        return fields
+
+    def __str__(self) -> str:
+        """A line for `ovs-ofctl -O OpenFlow13 add-flows`."""
+        words = [f"cookie={self.cookie:#x}", f"priority={self.priority}"]
+        for name, value in self.fields().items():
+            text = "/".join(value) if isinstance(value, tuple) else f"{value:#06x}" if name == "eth_type" else value
+            words.append(f"{_OVS_NAMES.get(name, name)}={text}")
+        actions = [f"push_mpls:{MPLS:#06x}"] if self.push is not None else []
+        if (label := self.push or self.swap) is not None:
+            actions.append(f"set_field:{label}->mpls_label")
+        if self.pop:
+            actions.append(f"pop_mpls:{IPV4:#06x}")
+        if self.output is not None:
+            actions.append("in_port" if self.output == self.in_port else f"output:{self.output}")
+        return f"{','.join(words)},actions={','.join(actions) or 'drop'}"
+
+
+_OVS_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
+
+
+def flow_cookie(flow: str) -> int:
+    """It depends on the id alone, so it is the same after a restart."""
+    digest = blake2b(flow.encode(errors="surrogatepass"), digest_size=6).digest()
+    return COOKIE_PREFIX | int.from_bytes(digest)
+
+
+def flow_rules(
+    inventory: Inventory, flow: Flow, route: Route | None, labels: Iterable[int], cookie: int | None = None
+) -> list[Rule]:
+    """The rules in the order that a packet meets them. A flow without a match has none.
+
+    Each segment that crosses a link takes the next of `labels`, and one more whenever it crosses an arc again.
+    A chained flow without a route gets a rule that drops it, with the key of the head at its source.
+    """
+    if flow.match is None or (route is None and not flow.chain):
+        return []
+    cookie = flow_cookie(flow.id) if cookie is None else cookie
+    entry = _edge_port(inventory, flow, flow.source)
+    if route is None:
+        return [Rule(flow.source, cookie, entry, flow.match, head=0)]
+    rules, start, free = [], 0, iter(labels)
+    for position, (end, leave, back) in enumerate(_segment_ends(inventory, flow, route)):
+        head = Rule(route.path[start], cookie, entry, flow.match, output=leave, head=position)
+        rules += _segment(inventory, head, route.path[start : end + 1], free)
+        start, entry = end, back
+    return rules
+
+
+def guard_rules(problem: Problem, inventory: Inventory) -> list[Rule]:
+    """Drop what returns from a function and meets no head, lest another's rule deliver it with its chain unfinished."""
+    node_of = {server.id: server.node for server in problem.servers}
+    return [
+        Rule(node_of[instance.server], COOKIE_PREFIX, lane.from_function, priority=GUARD_PRIORITY)
+        for instance in inventory.instances
+        for lane in instance.lanes
+    ]
+
+
+def plan_rules(problem: Problem, plan: Plan, inventory: Inventory) -> list[Rule]:
+    """All rules of a valid plan, with labels counted up from the first."""
+    routes, labels = {route.flow: route for route in plan.routes}, iter(LABELS)
+    rules, faults = guard_rules(problem, inventory), []
+    for flow in problem.flows:
+        try:
+            rules += flow_rules(inventory, flow, routes.get(flow.id), labels)
+        except InputError as error:
+            faults += error.faults
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    return rules
+
+
+def _segment_ends(inventory: Inventory, flow: Flow, route: Route) -> Iterator[tuple[int, int, int]]:
+    """For each segment, its last index in the path, the port that it leaves by, and the one that the next enters by."""
+    seen: Counter[str] = Counter()
+    for stop in route.stops:
+        lanes, number = inventory.lanes_of.get((stop.server, stop.function), ()), seen[stop.function]
+        if number >= len(lanes):
+            raise InputError(
+                f"instances: {quote(stop.function)} on {quote(stop.server)} has no lane {number + 1}, "
+                f"which flow {quote(flow.id)} needs; add it to the inventory"
+            )
+        seen[stop.function] += 1
+        yield stop.at, lanes[number].to_function, lanes[number].from_function
+    edge = _edge_port(inventory, flow, flow.target)
+    yield len(route.path) - 1, edge, edge
+
+
+def _segment(inventory: Inventory, head: Rule, path: tuple[str, ...], labels: Iterator[int]) -> list[Rule]:
+    """`head` is the rule that would do if the path had one node."""
+    if len(path) == 1:
+        return [head]
+    ports, label = inventory.port_towards, _next_label(labels)
+    rules = [replace(head, push=label, output=ports[path[0], path[1]])]
+    crossed = {(path[0], path[1])}
+    for (before, node), (_, after) in pairwise(pairwise(path)):
+        swap = None
+        if (node, after) in crossed:  # The far end could not tell the two crossings apart.
+            swap, crossed = _next_label(labels), set()
+        crossed.add((node, after))
+        rules.append(Rule(node, head.cookie, ports[node, before], label=label, swap=swap, output=ports[node, after]))
+        label = swap or label
+    return [*rules, Rule(path[-1], head.cookie, ports[path[-1], path[-2]], label=label, pop=True, output=head.output)]
+
+
+def _next_label(labels: Iterator[int]) -> int:
+    if (label := next(labels, None)) is None:
+        raise InputError(f"the routes need more than the {len(LABELS):,} labels that MPLS has; merge some flows")
+    return label
+
+
+def _edge_port(inventory: Inventory, flow: Flow, node: str) -> int:
+    if (port := inventory.switch_at[node].edge_port) is None:
+        raise InputError(f"switches: {quote(node)} has no edge_port, but flow {quote(flow.id)} needs one; add it")
+    return port

@@ -1,0 +1,144 @@
+"""Which packets belong to a flow, and whether two flows claim the same packet."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import lru_cache
+from ipaddress import IPv4Interface
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from .faults import Fault, RelationError, quote
+from .fields import NUMERIC, Record
+
+PROTOCOLS = {"icmp": 1, "tcp": 6, "udp": 17, "sctp": 132}
+_WITH_PORTS = ("tcp", "udp", "sctp")
+
+
+@lru_cache(maxsize=4096)
+def _prefix_bits(text: str) -> tuple[int, int]:
+    """The address and the mask."""
+    prefix = IPv4Interface(text)
+    return int(prefix.ip), int(prefix.netmask)
+
+
+def _prefix(value: object) -> str | None:
+    """One spelling for each prefix, so that equal matches compare equal."""
+    if value is None:
+        return None
+    text, prefix = value.strip() if isinstance(value, str) else "", None
+    if re.fullmatch(r"[0-9.]+(/[0-9]+)?", text):
+        with suppress(ValueError):
+            prefix = IPv4Interface(text)
+    if prefix is None:
+        raise ValueError(f"must be an IPv4 address or prefix such as 10.1.0.0/16, not {quote(value)}")
+    if prefix.ip != prefix.network.network_address:
+        raise ValueError(f"{text} has bits set beyond its length; write {prefix.network} or {prefix.ip}")
+    return str(prefix.network) if prefix.network.prefixlen else None
+
+
+def _protocol(value: object) -> object:
+    text = str(value).strip().lower() if isinstance(value, str | int) else None
+    return next((name for name, number in PROTOCOLS.items() if text in (name, str(number))), value)
+
+
+Prefix = Annotated[str | None, BeforeValidator(_prefix)]
+# Not 0, which is what switches see as the port of a fragment.
+Port = Annotated[int, Field(ge=1, le=65535), NUMERIC]
+
+
+class Match(Record):
+    """The IPv4 packets of a flow. An absent field matches anything."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    source_ip: Prefix = Field(default=None, description="An IPv4 address, or a prefix such as 10.1.0.0/16.")
+    target_ip: Prefix = Field(default=None, description="An IPv4 address or prefix.")
+    protocol: Annotated[Literal["icmp", "tcp", "udp", "sctp"] | None, BeforeValidator(_protocol)] = Field(
+        default=None, description="The protocol above IP."
+    )
+    source_port: Port | None = Field(default=None, description="Needs the protocol tcp, udp or sctp.")
+    target_port: Port | None = Field(default=None, description="Needs the protocol tcp, udp or sctp.")
+
+    @model_validator(mode="after")
+    def _check_ports(self) -> Self:
+        if (self.source_port or self.target_port) and self.protocol not in _WITH_PORTS:
+            raise RelationError([Fault(("protocol",), "must be tcp, udp or sctp where a port is given")])
+        return self
+
+    def __str__(self) -> str:
+        return " ".join(f"{name}={value}" for name, value in vars(self).items() if value is not None) or "any"
+
+
+def _bits(match: Match) -> tuple[int, int]:
+    """All fields as one value and one mask."""
+    value = mask = 0
+    for prefix in (match.source_ip, match.target_ip):
+        address, netmask = _prefix_bits(prefix) if prefix else (0, 0)
+        value, mask = value << 32 | address, mask << 32 | netmask
+    for number in (PROTOCOLS.get(match.protocol or ""), match.source_port, match.target_port):
+        value, mask = value << 16 | (number or 0), mask << 16 | (0xFFFF if number else 0)
+    return value, mask
+
+
+class MatchIndex:
+    """Matches by flow id. Finding an overlap takes one look-up for each mask in use, however many flows there are."""
+
+    def __init__(self) -> None:
+        self._masks: dict[str, int] = {}
+        self._values: dict[int, dict[str, int]] = {}
+        # Two matches overlap if they agree on the bits that both fix: by mask, by those bits, by value, the flows.
+        self._views: dict[int, dict[int, dict[int, dict[str, None]]]] = {}
+
+    def put(self, flow: str, match: Match | None) -> None:
+        """Add or replace a flow's match. None removes it."""
+        if (mask := self._masks.pop(flow, None)) is not None:
+            value = self._values[mask].pop(flow)
+            for shared, view in self._views[mask].items():
+                del view[value & shared][flow]
+                if not view[value & shared]:
+                    del view[value & shared]
+            if not self._values[mask]:
+                del self._values[mask], self._views[mask]
+        if match is not None:
+            value, mask = _bits(match)
+            self._masks[flow] = mask
+            self._values.setdefault(mask, {})[flow] = value
+            for shared, view in self._views.setdefault(mask, {}).items():
+                view.setdefault(value & shared, {})[flow] = None
+
+    def overlapping(self, flow: str, match: Match) -> str | None:
+        """A flow, other than this one, that claims some packet of the match."""
+        value, mask = _bits(match)
+        for theirs, views in self._views.items():
+            shared = mask & theirs
+            if shared not in views:
+                views[shared] = {}
+                for other, bits in self._values[theirs].items():
+                    views[shared].setdefault(bits & shared, {})[other] = None
+            for other in views[shared].get(value & shared, ()):
+                if other != flow:
+                    return other
+        return None
+
+
+def overlap_message(other: str) -> str:
+    return f"overlaps the match of flow {quote(other)}; narrow one of them, so that no packet belongs to both"
+
+
+def overlap_faults(flows: list[Mapping[str, Any]]) -> Iterator[Fault]:
+    """Accepts raw flows too, and skips matches that are malformed."""
+    index = MatchIndex()
+    for position, flow in enumerate(flows):
+        if flow.get("match") is None:
+            continue
+        try:
+            match = flow["match"] if isinstance(flow["match"], Match) else Match.model_validate(flow["match"])
+        except ValidationError:
+            continue
+        name = str(flow["id"]) if isinstance(flow.get("id"), str | int) else f"flows[{position}]"
+        if (other := index.overlapping(name, match)) is not None:
+            yield Fault(("flows", position, "match"), overlap_message(other))
+        else:
+            index.put(name, match)
