@@ -330,7 +330,7 @@ class Controller:
             machine.power, machine.since = "on", now
             self._restrict()
             self._decide(f"server {server} booted", "it may be used")
-            if self.pending:
+            if self.pending and not self.state.servers("booting"):
                 self._apply(self.pending, now)
             else:
                 self._retry(f"server {server} booted")
