@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from .importing.sources import load_series
     from .model.check import Violation, check
     from .model.errors import InputError
+    from .model.match import Match
     from .model.plan import Milestone, Plan, Rejection, Route, ServerPlan, Settings, Stop, Summary
     from .model.problem import Flow, Function, Link, Node, Policy, Problem, Server
     from .model.series import Series
@@ -32,6 +33,7 @@ __all__ = [
     "Function",
     "InputError",
     "Link",
+    "Match",
     "Milestone",
     "Node",
     "Plan",
@@ -77,6 +79,7 @@ _HOMES = {
     ".importing.sources": ("load_series",),
     ".model.check": ("Violation", "check"),
     ".model.errors": ("InputError",),
+    ".model.match": ("Match",),
     ".model.plan": ("Milestone", "Plan", "Rejection", "Route", "ServerPlan", "Settings", "Stop", "Summary"),
     ".model.problem": ("Flow", "Function", "Link", "Node", "Policy", "Problem", "Server"),
     ".model.series": ("Series",),

@@ -19,6 +19,7 @@ from .import_ import import_
 from .plan import plan
 from .replay import replay
 from .report import report
+from .rules import rules
 from .schema import schema
 from .serve import serve
 from .streams import INTERRUPTED, result
@@ -30,7 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan, check, report, compare, replay, serve, import_, generate, example, schema):
+for command in (plan, check, report, compare, replay, serve, rules, import_, generate, example, schema):
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -7,7 +7,9 @@ from math import isfinite
 from typing import Any
 
 from ..model.errors import InputError
+from ..model.faults import quote
 from ..model.fields import LARGEST
+from ..model.match import MatchIndex, overlap_message
 from ..model.plan import Plan
 from ..model.problem import Flow, Problem
 from . import messages as m
@@ -55,10 +57,12 @@ class Controller:
         self._before: dict[str, Booking | None] = {}
         self._early: list[m.Action] = []
         self._late: list[m.Action] = []
+        self._matches = MatchIndex()
         if document is not None:
             self._restore(document)
         self._restrict(any_function=True)
         for each in bookings or ():
+            self._matches.put(each.flow.id, each.flow.match)
             if not (each.route and self.books.book(each.flow, each.rate_mbps, each.route)):
                 self.books.let_wait(each.flow, each.rate_mbps, each.reason or "its stored route no longer fits")
         self._restrict()
@@ -217,6 +221,7 @@ class Controller:
         state = self.state
         for flow in sorted(self._first_flows, key=lambda flow: (-flow.priority, flow.rate_mbps is None)):
             self._take(flow.id)
+            self._matches.put(flow.id, flow.match)
             self._place(flow, state.typical_rate() if flow.rate_mbps is None else flow.rate_mbps)
         if self._first_flows:
             state.news[START] = "start"
@@ -237,6 +242,7 @@ class Controller:
             return
         rate = flow.rate_mbps if flow.rate_mbps is not None else old.rate_mbps if old else state.typical_rate()
         self._take(flow.id)
+        self._matches.put(flow.id, flow.match)
         state.knowledge.forget(flow.id)
         state.news[TRAFFIC] = "flows changed"
         if (old and old.route and books.book(flow, rate, old.route)) or books.allocate(flow, rate, self.policy.nearest):
@@ -261,9 +267,12 @@ class Controller:
         names = self.allocator.names
         if {flow.source, flow.target} - names.nodes.keys() or set(flow.chain) - names.functions.keys():
             self.network.model_copy(update={"flows": [flow]})  # Raises, in the words that a file would get.
+        if flow.match and (other := self._matches.overlapping(flow.id, flow.match)) is not None:
+            raise InputError(f"flow {quote(flow.id)}, match: {overlap_message(other)}")
 
     def _remove_flow(self, name: str) -> None:
         if self._take(name):
+            self._matches.put(name, None)
             self.state.knowledge.forget(name)
             self.state.news[TRAFFIC] = "flows changed"
             self._decide(f"flow {name} left", "removed")

@@ -12,7 +12,7 @@ from .units import OUR_UNITS, scale_of
 @dataclass(frozen=True)
 class Field:
     name: str
-    holds: str  # text, node, list, flag, state, count, per_rate or a key of OUR_UNITS
+    holds: str  # text, node, list, flag, state, match, count, per_rate or a key of OUR_UNITS
     words: str = ""  # Other headings, in lower case without spaces or units; the closest in meaning first.
     required: bool = False
 
@@ -44,6 +44,7 @@ FLOWS = (
     Field("ordered", "flag"),
     Field("max_delay_ms", "delay", "maxdelay maximumdelay maxlatency delaybound delaybudget delaylimit latency delay"),
     Field("priority", "count", "prio weight"),
+    Field("match", "match", "packetmatch"),
 )
 SERVERS = (
     Field("id", "text", "serverid server servername name hostname host"),

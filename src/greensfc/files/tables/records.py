@@ -17,7 +17,7 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "wahr", "vrai", "verd
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso", "nein", "non"), False)
 _SEPARATOR = re.compile(r"(?:--?|[=\u2013\u2014])?>|[,;|\n\u2192\u21d2\u27f6]")
 _UNBOUNDED = ("inf", "infinity", "unlimited", "unbounded", "any", "\u221e")
-_WORDS = ("text", "node", "list", "flag", "state")
+_WORDS = ("text", "node", "list", "flag", "state", "match")
 
 
 @dataclass
@@ -149,6 +149,8 @@ def _value(cell: str, column: Heading, figures: Figures, names: NodeNames) -> ob
         if word not in ("off", "idle", "active") and word not in BLANKS:
             raise CellError(f"{quote(cell)} is not a state; write off, idle or active")
         return None if word in BLANKS else word
+    if holds == "match":
+        return None if word in BLANKS else _match_fields(cell)
     if name == "max_delay_ms" and word in _UNBOUNDED:
         return None
     value = figures.read(cell, holds, column.scale)
@@ -157,6 +159,16 @@ def _value(cell: str, column: Heading, figures: Figures, names: NodeNames) -> ob
             raise CellError(f"{quote(cell)} is not a whole number; correct it")
         return int(value)
     return value
+
+
+def _match_fields(cell: str) -> dict[str, str]:
+    """The model judges the names and the values."""
+    words = re.findall(r"[^\s,;|]+", re.sub(r"\s*[=:]\s*", "=", cell.strip("{}")))
+    pairs = [word.partition("=") for word in words]
+    fields = {name.lower(): value for name, _, value in pairs if name and value}
+    if not fields or len(fields) != len(pairs):
+        raise CellError(f"{quote(cell)} is not a match; give each field once, like target_ip=10.0.2.0/24 protocol=udp")
+    return fields
 
 
 def split_list(cell: str) -> list[str]:
