@@ -7,11 +7,12 @@ import numpy as np
 
 from ..routing.compiled import Array
 from ..routing.ledger import Ledger, copy_of, new_ledger, power_of
-from ..routing.router import find_route, full_effort
+from ..routing.router import find_route
 from ..routing.tariff import flat_tariff
 from .job import Job, Outcome
 from .milp import proves
 from .objective import NOISE, Objective
+from .one_by_one import effort_for
 
 UNPROVEN_ADMISSION = "it is not proven that no plan admits more"
 
@@ -42,7 +43,7 @@ class Board:
     def find_hopeless(self, job: Job) -> None:
         net, empty, tariff = job.net, new_ledger(job.net), flat_tariff(job.net)
         for flow in np.flatnonzero(self.best.length < 0).tolist():
-            if job.clock.left and find_route(net, empty, tariff, job.work, flow, full_effort(net) // 10, inf) < 0:
+            if job.clock.left and find_route(net, empty, tariff, job.work, flow, effort_for(job), inf) < 0:
                 self.hopeless[flow] = job.work.result[0]["proven"]
         self.most_priority = min(self.most_priority, float(net.flows["priority"][~self.hopeless].sum()))
 

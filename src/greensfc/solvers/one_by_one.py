@@ -12,6 +12,8 @@ from .job import Job, Outcome
 
 # Some tens of milliseconds of routing between looks at the clock.
 EFFORT_PER_SLICE = 300_000
+# A tenth of what the router gets through, or less.
+EFFORT_PER_SECOND = 300_000
 
 UNPROVEN_REMARK = "unproven: the search reached its cap on effort, so a route may exist"
 UNTRIED_REMARK = "not tried: the solve ended before this flow's turn"
@@ -49,6 +51,12 @@ def asr_like(job: Job) -> Outcome:
     return place(job, new_ledger(net), tariff, greedy.SPREAD)
 
 
+def effort_for(job: Job) -> int:
+    """The router's cap for one flow: its own, unless a freak flow could use up the time or the steps allowed."""
+    seconds = job.clock.left if job.iterations is None else min(job.clock.left, job.iterations / 100)
+    return int(min(full_effort(job.net), max(EFFORT_PER_SLICE, seconds * EFFORT_PER_SECOND)))
+
+
 def by_priority(net: Network, flows: Array) -> Array:
     return flows[np.argsort(-net.flows["priority"][flows], kind="stable")]
 
@@ -68,7 +76,7 @@ def place(job: Job, ledger: Ledger, tariff: Tariff, rule: int = greedy.EXACT, ef
     verdicts = np.where(ledger.length < 0, greedy.UNTRIED, greedy.PLACED).astype(np.int8)
     published = rule in (greedy.NEAREST, greedy.LEAST_ENERGY)
     if effort is None:
-        effort = greedy.NO_REPAIR if published and not job.repair else full_effort(net)
+        effort = greedy.NO_REPAIR if published and not job.repair else effort_for(job)
     while len(waiting):
         ledger = with_room(ledger, len(work.steps))
         waiting = waiting[
