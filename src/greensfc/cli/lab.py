@@ -1,0 +1,144 @@
+"""greensfc lab"""
+
+import os
+import select
+import signal
+import sys
+import time
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from typer import Argument, Exit, Option
+
+from ..report.words import printable
+from .importing import SOURCE_HELP, ImportFlags, with_import_flags
+from .streams import INTERRUPTED, REJECTIONS, VIOLATIONS, note, reporting_bad_input, result
+
+if TYPE_CHECKING:
+    from ..lab.testbed import Lab
+
+
+@with_import_flags
+def lab(
+    source: Annotated[str, Argument(metavar="PROBLEM", help=SOURCE_HELP)],
+    check: Annotated[bool, Option("--check", help="Send packets for every flow, print what arrived, and end.")] = False,
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="Of the API, on loopback. 0: a free one.")] = 0,
+    redfish: Annotated[bool, Option("--redfish", help="Switch servers through the Redfish emulator.")] = False,
+    dead: Annotated[
+        list[str] | None, Option(metavar="SERVER", help="An emulated server that never boots. Implies --redfish.")
+    ] = None,
+    policy: Annotated[Literal["auto", "paper", "always-on"], Option(help="When and how to replan.")] = "auto",
+    routing: Annotated[Literal["walk", "simple"], Option(help="simple visits no node twice.")] = "walk",
+    time_limit: Annotated[float, Option(metavar="SECONDS", help="For each search of a replan.")] = 2,
+    serve_flag: Annotated[
+        list[str] | None, Option(metavar="FLAG", help="For `greensfc serve`, as in --serve-flag=--hold=10. Repeatable.")
+    ] = None,
+    *,
+    flags: ImportFlags,
+) -> None:
+    """Build the network on this machine with Open vSwitch, and run the controller on it. Needs Linux and root.
+
+    Exits with 1 if packets went wrong, 2 on bad input or if the lab cannot run, and 3 if some flows have no route.
+    """
+    from ..drivers.ovs import OvsError
+    from ..lab.machine import LabError, missing
+    from ..lab.testbed import STOP_SIGNALS, Lab
+    from ..model.errors import InputError
+
+    with reporting_bad_input():
+        if not 0 < time_limit <= 30:
+            raise InputError(f"--time-limit: must be above 0 and at most 30, not {time_limit:g}")
+        problem, redfish = flags.read(source), redfish or bool(dead)
+        serve_flags = [f"--policy={policy}", f"--routing={routing}", f"--time-limit={time_limit}", *(serve_flag or ())]
+        testbed = Lab(problem, serve_flags, port, redfish, dead or ())
+        if check and not problem.flows:
+            raise InputError(f"{source}: has no flows to check; add some, or leave out --check")
+        if faults := missing(redfish):
+            raise InputError(*faults)
+        if any(flow.match for flow in problem.flows):
+            note("note: the lab replaces the flows' matches with its own")
+        for name in STOP_SIGNALS:
+            signal.signal(getattr(signal, name), _stop)
+        note(f"Building {testbed.name}: {len(problem.nodes)} switches, {len(problem.flows)} flows")
+        try:
+            with testbed:
+                testbed.settle()
+                if check:
+                    raise Exit(print_check(testbed))
+                _describe(testbed)
+                _attend(testbed)
+        except (LabError, OvsError) as error:
+            raise InputError(*str(error).splitlines()) from None
+        except KeyboardInterrupt:
+            note("Stopped, and removed the lab")
+            raise Exit(INTERRUPTED) from None
+
+
+def _stop(*_: object) -> None:
+    from ..lab.testbed import STOP_SIGNALS
+
+    for name in STOP_SIGNALS:  # A second one must not cut the clean-up short.
+        signal.signal(getattr(signal, name), signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def print_check(testbed: "Lab") -> int:
+    """Returns the exit status."""
+    from ..lab.check import check
+
+    outcomes = check(testbed)
+    width = max((len(printable(outcome.flow)) for outcome in outcomes), default=0)
+    for outcome in outcomes:
+        verdict = "WRONG" if not outcome.right else "waits" if outcome.planned is None else "ok"
+        result(f"{verdict:5}  {printable(outcome.flow):{min(width, 30)}}  {printable(str(outcome))}\n")
+    wrong = sum(not outcome.right for outcome in outcomes)
+    waiting = sum(outcome.right and outcome.planned is None for outcome in outcomes)
+    rest = f"; {wrong} went wrong" * bool(wrong) + f"; {waiting} have no route" * bool(waiting)
+    result(
+        f"{len(outcomes) - wrong - waiting} of {len(outcomes)} flows crossed exactly their planned instances{rest}\n"
+    )
+    return VIOLATIONS if wrong else REJECTIONS if waiting else 0
+
+
+def _describe(testbed: "Lab") -> None:
+    layout, problem = testbed.layout, testbed.layout.problem
+    lines = [f"API and live page: {testbed.url}"]
+    lines += [f"Redfish: {testbed.redfish_url}/redfish/v1/Systems"] * bool(testbed.redfish_url)
+    lines.append(f"Problem, inventory and logs: {testbed.folder}")
+    for node in (node.id for node in problem.nodes):
+        lines.append(f"  {node}: switch {layout.bridge(node)}, host {layout.address(node)} in {testbed.host(node)}")
+    lines.append(f"Show rules: OVS_RUNDIR={testbed.ovs.folder} ovs-ofctl -O OpenFlow13 dump-flows s1")
+    for flow in [flow for flow in problem.flows if flow.source != flow.target][:1]:
+        assert flow.match
+        lines.append(
+            f"Send on flow {flow.id}: ip netns exec {testbed.host(flow.source)} "
+            f"bash -c 'echo hello > /dev/udp/{layout.address(flow.target)}/{flow.match.target_port}'"
+        )
+    for link in layout.inventory.links[:1]:
+        interface = layout.interface(link.source, link.source_port)
+        lines.append(f"Cut {link.source}-{link.target}: ip -n {testbed.switches} link set {interface} down")
+    result("".join(f"{printable(line)}\n" for line in lines))
+    note("Ready. Enter checks every flow; Ctrl-C removes the lab")
+
+
+def _attend(testbed: "Lab") -> None:
+    from ..lab.machine import LabError
+
+    # A background job that reads the terminal would be suspended; ignoring the signal makes the read fail instead.
+    signal.signal(signal.SIGTTIN, signal.SIG_IGN)
+    inputs = [sys.stdin.fileno()] if sys.stdin else []
+    while True:
+        testbed.watch()
+        if not select.select(inputs, [], [], 1)[0]:
+            continue
+        try:
+            typed = os.read(inputs[0], 4096)
+        except OSError:
+            time.sleep(1)
+            continue
+        if not typed:
+            inputs = []
+            continue
+        try:
+            print_check(testbed)
+        except LabError as error:
+            note(f"error: {error}")

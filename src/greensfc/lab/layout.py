@@ -1,0 +1,67 @@
+"""The addresses, matches and inventory that the lab gives a problem."""
+
+from dataclasses import dataclass
+from typing import Any
+from uuid import UUID
+
+from ..drivers.inventory import Inventory, starter_inventory
+from ..model.errors import InputError
+from ..model.match import Match
+from ..model.problem import Problem
+
+MOST_NODES, MOST_FLOWS, MOST_PORTS = 60, 500, 600
+# The userspace datapath polls every port, so beyond this many lanes each has one port instead of two.
+MOST_TWO_PORT_LANES = 32
+FIRST_UDP_PORT, REDFISH_PORT = 10_000, 8000
+
+
+@dataclass(frozen=True)
+class Layout:
+    #: With the lab's matches.
+    problem: Problem
+    inventory: Inventory
+
+    def number(self, node: str) -> int:
+        return self.inventory.switch_at[node].dpid
+
+    def bridge(self, node: str) -> str:
+        return f"s{self.number(node)}"
+
+    def interface(self, node: str, port: int) -> str:
+        return f"s{self.number(node)}p{port}"
+
+    def address(self, node: str) -> str:
+        return f"10.0.{self.number(node)}.1"
+
+
+def lay_out(problem: Problem, redfish: bool = False) -> Layout:
+    _refuse_above(len(problem.nodes), MOST_NODES, "nodes")
+    _refuse_above(len(problem.flows), MOST_FLOWS, "flows")
+    starter = starter_inventory(problem)
+    lanes = sum(len(instance.lanes) for instance in starter.instances)
+    fields: dict[str, Any] = starter.model_dump(exclude_none=True)
+    if lanes > MOST_TWO_PORT_LANES:
+        _refuse_above(len(problem.nodes) + 2 * len(starter.links) + lanes, MOST_PORTS, "switch ports")
+        for lane in (lane for instance in fields["instances"] for lane in instance["lanes"]):
+            lane["from_function"] = lane["to_function"]
+    else:
+        _refuse_above(len(problem.nodes) + 2 * len(starter.links) + 2 * lanes, MOST_PORTS, "switch ports")
+    if redfish:
+        fields["servers"] = [
+            {"server": server.id, "url": f"http://127.0.0.1:{REDFISH_PORT}/redfish/v1/Systems/{UUID(int=number)}"}
+            for number, server in enumerate(problem.servers, 1)
+        ]
+    inventory, flows = Inventory.model_validate(fields), []
+    for port, flow in enumerate(problem.flows, FIRST_UDP_PORT):
+        source, target = (f"10.0.{inventory.switch_at[node].dpid}.0/24" for node in (flow.source, flow.target))
+        match = Match(source_ip=source, target_ip=target, protocol="udp", target_port=port)
+        flows.append(flow.model_copy(update={"match": match}))
+    return Layout(problem.model_copy(update={"flows": flows}), inventory)
+
+
+def _refuse_above(found: int, most: int, what: str) -> None:
+    if found > most:
+        raise InputError(
+            f"the problem is too large for a lab on one machine: it needs {found:,} {what}, and the limit is {most}; "
+            "take a part of it, or print its rules with `greensfc rules`"
+        )

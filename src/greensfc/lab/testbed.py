@@ -1,0 +1,241 @@
+"""Builds the lab and takes it down again."""
+
+import json
+import os
+import secrets
+import signal
+import tempfile
+import threading
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from http.client import HTTPConnection, HTTPException
+from pathlib import Path
+from typing import Any, Self
+from urllib.parse import urlsplit
+
+from ..drivers.ovs import OpenVSwitch
+from ..files.documents import save
+from ..model.errors import InputError
+from ..model.faults import quote
+from ..model.problem import Problem
+from .functions import READY
+from .layout import REDFISH_PORT, lay_out
+from .machine import PATIENCE_S, Child, LabError, add_namespace, ip, remove_namespace, run, wait_for
+from .relay import relay
+
+# Inside the switches' namespace, where nothing else can hold them.
+API_PORT, OPENFLOW_PORT = 8080, 6653
+# The hosts use no ARP, so each sends to its own address, and all must have the same one.
+HOST_MAC = "02:00:00:00:00:01"
+STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
+
+
+class Lab:
+    """A context manager. `serve_flags` go to `greensfc serve`, and `dead` servers never boot."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        serve_flags: Sequence[str] = (),
+        port: int = 0,
+        redfish: bool = False,
+        dead: Collection[str] = (),
+    ) -> None:
+        states = {server.id: server.state for server in problem.servers}
+        for name in dead:
+            if states.get(name) != "off":
+                raise InputError(f"--dead: the problem has no server {quote(name)} whose state is off; name one")
+        self.layout = lay_out(problem, redfish)
+        self.name = f"greensfc-{secrets.token_hex(3)}"
+        self.switches, self._functions = f"{self.name}-switches", f"{self.name}-functions"
+        self._flags, self._port, self._dead = serve_flags, port, dead
+        self._undo = ExitStack()
+        self._children: list[Child] = []
+        self.redfish_url: str | None = None
+
+    def host(self, node: str) -> str:
+        """The namespace of the host at a node."""
+        return f"{self.name}-h{self.layout.number(node)}"
+
+    def __enter__(self) -> Self:
+        try:
+            self._build()
+        except BaseException:
+            self.__exit__()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with _signals_held():
+            self._undo.close()
+
+    def _build(self) -> None:
+        with _signals_held():
+            self.url = self._undo.enter_context(relay(self.switches, API_PORT, self._port))
+            self.folder = Path(self._undo.enter_context(tempfile.TemporaryDirectory(prefix=f"{self.name}-")))
+        hosts = [self.host(node.id) for node in self.layout.problem.nodes]
+        for namespace in (self.switches, self._functions, *hosts):
+            with _signals_held():
+                add_namespace(namespace)
+                self._undo.callback(remove_namespace, namespace)
+        ip(self.switches, ["link set lo up"])
+        if self.layout.inventory.servers:
+            self._start_emulator()
+        ports = self._lay_cables()
+        self.ovs = OpenVSwitch(self.folder / "ovs", "netdev", self.switches)
+        self._undo.callback(self.ovs.stop)
+        with _signals_held():
+            self.ovs.start()
+        self._start_controller()
+        layout, target = self.layout, f"tcp:127.0.0.1:{OPENFLOW_PORT}"
+        bridges = [self.ovs.bridge(layout.bridge(each.node), each.dpid, target) for each in layout.inventory.switches]
+        plugs = [self.ovs.port(layout.bridge(node), layout.interface(node, port), port) for node, port in ports]
+        self.ovs.configure(bridges + plugs)
+        wait_for("the functions", lambda: READY in self._forwarder.output())
+
+    def _start(self, name: str, namespace: str, *arguments: str) -> Child:
+        child = Child(name, namespace, self.folder, arguments)
+        self._children.append(child)
+        self._undo.callback(child.kill)
+        with _signals_held():
+            child.start()
+        return child
+
+    def _write(self, name: str, content: object) -> str:
+        (self.folder / name).write_text(json.dumps(content, indent=1))
+        return str(self.folder / name)
+
+    def _lay_cables(self) -> list[tuple[str, int]]:
+        """Returns every switch port, as a node and a number."""
+        layout, inventory = self.layout, self.layout.inventory
+        ports: list[tuple[str, int]] = []
+
+        def plug(node: str, port: int) -> str:
+            ports.append((node, port))
+            return layout.interface(node, port)
+
+        cables = [
+            f"link add {plug(each.node, 1)} type veth peer name eth0 netns {self.host(each.node)}"
+            for each in inventory.switches
+        ]
+        for link in inventory.links:  # A label makes a packet longer.
+            near, far = plug(link.source, link.source_port), plug(link.target, link.target_port)
+            cables.append(f"link add {near} mtu 1600 type veth peer name {far} mtu 1600")
+        node_of = {server.id: server.node for server in layout.problem.servers}
+        lanes, function_ends = {}, []
+        for number, instance in enumerate(inventory.instances):
+            node = node_of[instance.server]
+            for lane in instance.lanes:
+                ends = [plug(node, port) for port in dict.fromkeys((lane.to_function, lane.from_function))]
+                lanes[ends[0]] = number, ends[-1]
+                function_ends += ends
+        cables += [f"link add {end} type veth peer name {end} netns {self._functions}" for end in function_ends]
+        ip(self.switches, cables + [f"link set {layout.interface(*port)} arp off up" for port in ports])
+        # Frames keep the hosts' address, and the forwarder must hear them.
+        ip(self._functions, [f"link set {end} address {HOST_MAC} arp off up" for end in function_ends])
+        self._forwarder = self._start(
+            "forwarder", self._functions, "greensfc.lab.functions", self._write("lanes.json", lanes)
+        )
+        for node in layout.problem.nodes:
+            host, address = self.host(node.id), layout.address(node.id)
+            # With the address on lo, a socket bound to eth0 reaches even its own host through the switch.
+            setup = ["link set lo up", f"address add {address}/32 dev lo"]
+            setup += [f"link set eth0 address {HOST_MAC} arp off up", f"route add default dev eth0 src {address}"]
+            ip(host, setup)
+            # The userspace datapath does not finish checksums.
+            run("ip", "netns", "exec", host, "ethtool", "-K", "eth0", "tx", "off")
+        return ports
+
+    def _start_emulator(self) -> None:
+        systems, dead = [], []
+        for server, entry in zip(self.layout.problem.servers, self.layout.inventory.servers, strict=True):
+            uuid, state = entry.url.rpartition("/")[2], "Off" if server.state == "off" else "On"
+            systems.append({"uuid": uuid, "name": server.id, "power_state": state, "nics": []})
+            dead += [uuid] * (server.id in self._dead)
+        settings = {"port": REDFISH_PORT, "folder": str(self.folder / "redfish"), "systems": systems, "dead": dead}
+        emulator = self._start(
+            "emulator", self.switches, "greensfc.lab.emulator", self._write("redfish.json", settings)
+        )
+        self.redfish_url = self._undo.enter_context(relay(self.switches, REDFISH_PORT))
+        wait_for("the Redfish emulator", lambda: "Running on" in emulator.output())
+
+    def _start_controller(self) -> None:
+        save(self.layout.problem, self.folder / "problem.json")
+        inventory = self._write("inventory.json", self.layout.inventory.model_dump(mode="json", exclude_defaults=True))
+        flags = ["--inventory", inventory, "--db", str(self.folder / "state.db"), "--port", str(API_PORT)]
+        flags += ["--openflow-port", str(OPENFLOW_PORT), *["--allow-power-off"] * bool(self.redfish_url), *self._flags]
+        self.controller = self._start(
+            "controller", self.switches, "greensfc", "serve", str(self.folder / "problem.json"), *flags
+        )
+
+    def ask(self, path: str, method: str = "GET", body: object = None) -> Any:
+        """The controller's answer, whatever its status."""
+        return json.loads(self.read(path, method, body) or "null")
+
+    def read(self, path: str, method: str = "GET", body: object = None) -> str:
+        return _request(self.url, path, method, body, os.environ.get("GREENSFC_TOKEN"))
+
+    def power_state(self, server: str) -> str:
+        """As the emulator has it: On or Off."""
+        url = next(entry.url for entry in self.layout.inventory.servers if entry.server == server)
+        return str(json.loads(_request(self.redfish_url or "", urlsplit(url).path))["PowerState"])
+
+    def watch(self) -> None:
+        """Raises if one of the lab's processes has ended."""
+        for child in self._children:
+            child.output()
+
+    def settle(self) -> dict[str, Any]:
+        """Wait until no replan is under way and the switches hold the plan. Returns the controller's health."""
+        state = "it does not answer"
+
+        def settled() -> dict[str, Any] | None:
+            nonlocal state
+            self.watch()
+            try:
+                health: dict[str, Any] = self.ask("/health")
+            except LabError:
+                return None
+            state = "; ".join(health["troubles"]) or "it is still replanning"
+            return health if health["installed"] and not health["replanning"] and not health["troubles"] else None
+
+        try:
+            return wait_for("the controller to install its plan", settled)
+        except LabError as error:
+            self.watch()
+            raise LabError(f"{error}: {state}") from None
+
+    def set_link(self, source: str, target: str, up: bool) -> None:
+        """Cut a cable or mend it. Nobody tells the controller."""
+        interface = self.layout.interface(source, self.layout.inventory.port_towards[source, target])
+        ip(self.switches, [f"link set {interface} {'up' if up else 'down'}"])
+
+
+def _request(url: str, path: str, method: str = "GET", body: object = None, token: str | None = None) -> str:
+    connection = HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)
+    headers = {"Content-Type": "application/json"} | ({"Authorization": f"Bearer {token}"} if token else {})
+    try:
+        connection.request(method, path, None if body is None else json.dumps(body), headers)
+        return connection.getresponse().read().decode()
+    except (OSError, HTTPException, ValueError) as error:
+        raise LabError(f"{method} {url}{path} got no answer: {error}") from None
+    finally:
+        connection.close()
+
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Put off Ctrl-C and its like, so that nothing is half made or half removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    caught: list[int] = []
+    numbers = [getattr(signal, name) for name in STOP_SIGNALS]
+    handlers = {number: signal.signal(number, lambda number, _: caught.append(number)) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        if caught:
+            signal.raise_signal(caught[0])
