@@ -1,14 +1,25 @@
 """greensfc serve"""
 
 import os
+from contextlib import ExitStack
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from .importing import SOURCE_HELP, ImportFlags, with_import_flags
 from .streams import note, reporting_bad_input
+
+YEAR_S = 365 * 86_400
+
+
+def _timer(text: str) -> Any:
+    return Option(metavar="SECONDS", help=text, rich_help_panel="Timers")
+
+
+def _real(text: str, *names: str, **settings: Any) -> Any:
+    return Option(*names, help=text, rich_help_panel="Real switches and servers", **settings)
 
 
 @with_import_flags
@@ -28,38 +39,97 @@ def serve(
     boot_speed: Annotated[float, Option(metavar="FACTOR", help="Simulated servers boot this many times faster.")] = 1,
     history: Annotated[int, Option(metavar="N", min=1, max=10**9, help="How many decisions to keep.")] = 10_000,
     seed: Annotated[int, Option(metavar="N", min=0, max=2**31, help="Seed of the searches.")] = 0,
+    review: Annotated[float, _timer("How often policy auto looks for a plan on fewer watts.")] = 1800,
+    hold: Annotated[float, _timer("How long policy auto keeps a server on after its boot.")] = 3600,
+    boot_grace: Annotated[float, _timer("A server that is not up this long after its boot_s has failed.")] = 300,
+    inventory: Annotated[Path | None, _real("Drive what this file names, not a simulation.", metavar="FILE")] = None,
+    openflow_host: Annotated[str, _real("Where switches connect.", metavar="ADDRESS")] = "127.0.0.1",
+    openflow_port: Annotated[int, _real("0 takes a free one.", metavar="N", min=0, max=65535)] = 6653,
+    openflow_cert: Annotated[Path | None, _real("For TLS: the controller's certificate.", metavar="FILE")] = None,
+    openflow_key: Annotated[Path | None, _real("For TLS: its private key.", metavar="FILE")] = None,
+    openflow_ca: Annotated[Path | None, _real("For TLS: who signs switches' certificates.", metavar="FILE")] = None,
+    poll: Annotated[float, _real("How often to read the counters.", metavar="SECONDS")] = 5,
+    drain: Annotated[float, _real("How long old rules stay for packets under way.", metavar="SECONDS")] = 0.3,
+    allow_power_off: Annotated[bool, _real("Really power off unused servers.", "--allow-power-off")] = False,
     *,
     flags: ImportFlags,
 ) -> None:
-    """Run the controller with an HTTP API and a live page, on a simulated network.
+    """Run the controller with an HTTP API and a live page, on a simulated network or on real switches.
 
     Exits with 2 on bad input, which includes a database that is in use or was made for another network.
     """
     from ..files.text import read_text
     from ..model.errors import InputError
 
-    with reporting_bad_input():
+    with reporting_bad_input(), ExitStack() as opened:
         if missing := [name for name in ("fastapi", "uvicorn", "prometheus_client") if find_spec(name) is None]:
             raise InputError(f"serve needs {', '.join(missing)}; install the extra: pip install 'greensfc[service]'")
         if not 0 < time_limit <= 86_400:
             raise InputError(f"--time-limit: must be above 0 and at most 86400, not {time_limit:g}")
         if not boot_speed > 0:
             raise InputError(f"--boot-speed: must be above 0, not {boot_speed:g}")
+        for flag, seconds, least, most in (
+            ("--review", review, 0.1, YEAR_S),
+            ("--hold", hold, 0, YEAR_S),
+            ("--boot-grace", boot_grace, 0, YEAR_S),
+            ("--poll", poll, 0.1, 3600),
+            ("--drain", drain, 0, 20),
+        ):
+            if not least <= seconds <= most:
+                raise InputError(f"{flag}: must be from {least} to {most} seconds, not {seconds:g}")
+        if not inventory and (allow_power_off or openflow_cert or openflow_key or openflow_ca):
+            raise InputError("--allow-power-off and the TLS files apply to real hardware; add --inventory")
+        if inventory and boot_speed != 1:
+            raise InputError("--boot-speed: applies to simulated servers; leave it out with --inventory")
 
         from ..control.state import Options
         from ..drivers.simulated import simulated
+        from ..service.guard import is_loopback
         from ..service.server import TOKEN_VARIABLE, run_server
 
         token = read_text(token_file).strip() if token_file else os.environ.get(TOKEN_VARIABLE) or None
+        problem, drivers, notes = flags.read(source), simulated(boot_speed), []
+        if inventory:
+            from ..drivers.extra import require_hardware
+
+            require_hardware()
+            from ..drivers.inventory import load_inventory
+            from ..drivers.openflow.listener import listen, tls_context
+            from ..drivers.real import real
+
+            wiring = load_inventory(inventory, problem)
+            listener = listen(openflow_host, openflow_port, tls_context(openflow_cert, openflow_key, openflow_ca))
+            opened.enter_context(listener.socket)
+            drivers = real(
+                problem, wiring, listener, poll_s=poll, drain_s=drain, allow_power_off=allow_power_off, say=note
+            )
+            notes.append(f"Switches connect to {listener.target}")
+            if not (listener.tls or is_loopback(openflow_host)):
+                notes.append("Without TLS, whoever reaches that port can pose as a switch; see --openflow-cert")
+            if bare := sum(flow.match is None for flow in problem.flows):
+                notes.append(f"Flows without a match are planned but get no rules; the problem has {bare}")
+
+        def announce(url: str) -> None:
+            for line in (f"Listening on {url} (the API is described at /docs); state in {database}", *notes):
+                note(line)
+
         run_server(
-            flags.read(source),
+            problem,
             database,
-            simulated(boot_speed),
+            drivers,
             policy=policy,
-            options=Options(routing=routing, seed=seed, iterations=None, time_limit_s=time_limit),
+            options=Options(
+                routing=routing,
+                seed=seed,
+                iterations=None,
+                time_limit_s=time_limit,
+                review_s=review,
+                hold_s=hold,
+                boot_grace_s=boot_grace,
+            ),
             host=host,
             port=port,
             token=token,
             history_kept=history,
-            on_listening=lambda url: note(f"Listening on {url} (the API is described at /docs); state in {database}"),
+            on_listening=announce,
         )

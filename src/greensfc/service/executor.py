@@ -3,10 +3,12 @@
 import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 
 from ..control import messages as m
 from ..control.drivers import Drivers
+from ..drivers.switched import SwitchedNetwork
 from ..model.plan import Route
 from ..model.problem import Flow, Server
 
@@ -27,11 +29,13 @@ class Executor:
     ) -> None:
         self.drivers, self.servers = drivers, {server.id: server for server in servers}
         self.report, self.record = report, record
+        self.switches = drivers.network if isinstance(drivers.network, SwitchedNetwork) else None
         #: What is failing now, and why.
         self.troubles: dict[str, str] = {}
         self.failures = 0
         self._queue: deque[Step] = deque()
         self._arrived, self._busy = asyncio.Event(), True
+        self._network_news = asyncio.Event()
         self._wanted: dict[str, m.PowerOn | m.PowerOff] = {}
         self._switching: dict[str, asyncio.Task[None]] = {}
 
@@ -44,10 +48,18 @@ class Executor:
             self._wanted[step.server] = step
         self._queue.append(step)
         self._arrived.set()
+        if isinstance(step, m.Reroute | m.PowerOn | m.StartFunction):
+            self.wake()
+
+    def wake(self) -> None:
+        """Cut short the pause after a failed call of the network driver."""
+        self._network_news.set()
 
     async def run(self, routes: Mapping[str, tuple[Flow, Route]]) -> None:
         try:
             await self._insist("starting the network", partial(self.drivers.network.start, routes, self.report))
+            if self.switches:  # It starts without the switches that are absent, so its routes are not yet confirmed.
+                await self._reroute({})
             while True:
                 while self._queue:
                     await self._carry_out(self._queue.popleft())
@@ -78,6 +90,9 @@ class Executor:
 
         async def catch_up() -> None:
             """Later routes may avoid whatever fails, so they join in. What stops something goes on waiting."""
+            for step in [step for step in held if self._is_harmless(step)]:
+                held.remove(step)
+                await self._carry_out(step)
             while self._queue:
                 step = self._queue.popleft()
                 if isinstance(step, m.Reroute):
@@ -91,6 +106,12 @@ class Executor:
 
         await self._insist("rerouting", lambda: self.drivers.network.reroute(dict(changes)), between=catch_up)
         self._queue.extendleft(reversed(held))
+
+    def _is_harmless(self, step: Step) -> bool:
+        """Whether a stop need not wait for the routes that are stuck. Ask only once the routes before it were tried."""
+        if self.switches is None or isinstance(step, m.Reroute):
+            return False
+        return not self.switches.may_reach(step.server, step.function if isinstance(step, m.StopFunction) else None)
 
     async def _change_function(self, step: m.StartFunction | m.StopFunction) -> None:
         starting, driver = isinstance(step, m.StartFunction), self.drivers.functions
@@ -144,10 +165,14 @@ class Executor:
                     if failed:
                         self.record(f"{what} succeeded", f"at try {failed + 1}")
                     return True
-                await asyncio.sleep(pause)
-                pause = min(2 * pause, LONGEST_PAUSE_S)
                 if between:
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(self._network_news.wait(), pause)
+                    self._network_news.clear()
                     await between()
+                else:
+                    await asyncio.sleep(pause)
+                pause = min(2 * pause, LONGEST_PAUSE_S)
         finally:
             self.troubles.pop(what, None)
 

@@ -8,6 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ..drivers.switched import NetworkStatus
 from .runtime import Service
 from .views import health, server_statuses
 
@@ -37,9 +38,25 @@ class _State(Collector):
             ("failed_arcs", "Directions of links that have failed.", len(now.failed_links)),
             ("pending_actions", "Actions not yet carried out.", now.pending_actions),
             ("replanning", "1 while a replan runs or waits for servers.", now.replanning),
+            ("installed", "1 once the network holds the plan.", now.installed),
             ("healthy", "0 while the disk or a driver fails.", now.status == "ok"),
         ):
             yield GaugeMetricFamily(f"greensfc_{name}", text, float(value))
+        if switches := self.service.executor.switches:
+            yield from _network_metrics(switches.status())
+
+
+def _network_metrics(status: NetworkStatus) -> Iterator[Metric]:
+    connected = GaugeMetricFamily("greensfc_switch_connected", "1 while the switch is connected.", labels=["node"])
+    rules = GaugeMetricFamily("greensfc_switch_rules", "The controller's rules on the switch.", labels=["node"])
+    for switch in status.switches:
+        connected.add_metric([switch.node], switch.connected)
+        if switch.rules is not None:
+            rules.add_metric([switch.node], switch.rules)
+    arcs = GaugeMetricFamily("greensfc_arc_mbps", "All traffic on an arc, by its port.", labels=["source", "target"])
+    for arc, rate in status.arc_mbps.items():
+        arcs.add_metric(arc, rate)
+    yield from (connected, rules, arcs)
 
 
 def new_registry(service: Service) -> CollectorRegistry:

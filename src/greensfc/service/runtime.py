@@ -56,6 +56,9 @@ class Service:
             raise InputError(f"{store.path}: is damaged: {error}; restore a copy, or name another --db") from None
         bookings = self.controller.books.bookings
         self._first_routes = {name: (each.flow, each.route) for name, each in bookings.items() if each.route}
+        if self.executor.switches:
+            waiting = [each.flow for each in bookings.values() if not each.route] if self._restarted else problem.flows
+            self.executor.switches.prepare(waiting, self.record, self.executor.wake)
         self._repeat_actions()
         try:
             self._start()
@@ -140,6 +143,8 @@ class Service:
     ) -> Answer | None:
         """Handle an event and store what it changed, together with the answer to the request that has this key."""
         self.ready()
+        if isinstance(event, m.FlowSet) and self.executor.switches:
+            self.executor.switches.check(event.flow)
         return self._handle(event, key, answer)
 
     def apply(self, name: str, proposal: Proposal, key: Key, answer: Callable[[list[m.Action]], Answer]) -> Answer:

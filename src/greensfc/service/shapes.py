@@ -149,6 +149,14 @@ class Servers(BaseModel):
     servers: list[ServerStatus]
 
 
+class Switch(BaseModel):
+    """A real switch."""
+
+    node: str
+    connected: bool
+    rules: int | None = Field(description="How many of the controller's rules it holds; null unless connected.")
+
+
 class Health(BaseModel):
     """Whether decisions are being stored and carried out."""
 
@@ -159,4 +167,6 @@ class Health(BaseModel):
     waiting: int
     replanning: bool
     pending_actions: int
+    installed: bool = Field(description="True once the network is confirmed to hold the plan of this revision.")
+    switches: list[Switch] = Field(description="Empty on a simulated network.")
     failed_links: list[tuple[str, str]] = Field(description="Each failed arc, as its source and target.")

@@ -9,7 +9,7 @@ from ..control.books import Booking, Books
 from ..control.controller import Controller
 from ..model.usage import draw_w
 from .runtime import Service
-from .shapes import Health, ServerStatus, Totals
+from .shapes import Health, ServerStatus, Switch, Totals
 
 
 def flow_state(booking: Booking) -> dict[str, Any]:
@@ -54,6 +54,8 @@ def health(service: Service) -> Health:
     troubles = [f"{what} fails: {why}" for what, why in service.executor.troubles.items()]
     if service.disk_trouble:
         troubles.append(f"writing the database fails: {service.disk_trouble}")
+    network = service.executor.switches.status() if service.executor.switches else None
+    troubles += network.troubles if network else []
     return Health(
         status="degraded" if troubles else "ok",
         troubles=troubles,
@@ -62,6 +64,8 @@ def health(service: Service) -> Health:
         waiting=len(controller.books.waiting),
         replanning=bool(service.optimiser.tasks or controller.running or controller.pending),
         pending_actions=service.executor.backlog,
+        installed=not service.executor.backlog and (network is None or network.in_step),
+        switches=[Switch(**vars(switch)) for switch in network.switches] if network else [],
         failed_links=sorted(controller.state.failed_arcs),
     )
 

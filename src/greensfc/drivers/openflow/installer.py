@@ -1,0 +1,149 @@
+"""Takes flows from the rules that they have to the rules that they should have, making before breaking."""
+
+import asyncio
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+from ...model.match import Match
+from ...model.problem import Problem
+from ..inventory import Inventory
+from . import wire
+from .rules import COOKIE_PREFIX, PRIORITY, Rule
+from .session import Session, SwitchError
+from .tables import UNKNOWN_OUTPUT, Key, Rules, Tables
+
+#: A place in a chain: a function and its lane's number, or a node and None for its edge.
+Position = tuple[str, int | None]
+
+
+class Installer:
+    def __init__(self, problem: Problem, inventory: Inventory, tables: Tables, drain_s: float) -> None:
+        self.tables, self.drain_s = tables, drain_s
+        #: By node, the switches that are connected and read.
+        self.sessions: dict[str, Session] = {}
+        #: By node, the keys of others' rules, which an addition would overwrite.
+        self.foreign: dict[str, set[Key]] = {}
+        #: By node. It grows before and after each change, so that a reading can tell that it was overtaken.
+        self.edits: Counter[str] = Counter()
+        self.on_deleted: Callable[[Rule], None] = lambda rule: None
+        self._edges = {(each.node, each.edge_port) for each in inventory.switches if each.edge_port}
+        self._positions: dict[tuple[str, int | None], Position] = {edge: (edge[0], None) for edge in self._edges}
+        self._far_end = {
+            (node, port): (neighbour, inventory.port_towards[neighbour, node])
+            for (node, neighbour), port in inventory.port_towards.items()
+        }
+        node_of = {server.id: server.node for server in problem.servers}
+        for instance in inventory.instances:
+            for number, lane in enumerate(instance.lanes):
+                for port in (lane.to_function, lane.from_function):
+                    self._positions[node_of[instance.server], port] = instance.function, number
+
+    async def install(self, targets: Mapping[int, Rules]) -> dict[int, str]:
+        """By cookie, why it failed. Such a flow stops at the step that failed, and none of its later steps is sent."""
+        failed: dict[int, str] = {}
+        fenced: set[int] = set()
+        for cookie, target in targets.items():
+            missing = list(self._missing(cookie, target))
+            if self._needs_fence(self.tables.of(cookie), target, missing):
+                fenced.add(cookie)
+                missing += filter(self._is_entry, self.tables.of(cookie).values())
+            if obstacle := next(filter(None, map(self._obstacle, missing)), None):
+                failed[cookie] = obstacle
+
+        async def add(chosen: Callable[[Rule], object]) -> None:
+            rules = [rule for cookie, target in targets.items() for rule in self._missing(cookie, target)]
+            await self._send(filter(chosen, rules), failed)
+
+        def present(cookies: Iterable[int]) -> list[Rule]:
+            return [rule for cookie in cookies if cookie not in failed for rule in self.tables.of(cookie).values()]
+
+        await add(lambda rule: rule.match is None)
+        entries = filter(self._is_entry, present(fenced))
+        await self._send([_dropping(rule) for rule in entries if rule.output is not None], failed)
+        await self._retire([rule for rule in present(fenced) if rule.match and not self._is_entry(rule)], failed)
+        # Heads that no packet reaches yet come before those that turn packets towards them.
+        await add(lambda rule: not self._is_entry(rule) and rule.key not in self.tables.of(rule.cookie))
+        await add(lambda rule: True)
+        await self._retire([rule for rule in present(targets) if rule.key not in targets[rule.cookie]], failed)
+        return failed
+
+    def _missing(self, cookie: int, target: Rules) -> Iterable[Rule]:
+        present = self.tables.of(cookie)
+        return (rule for key, rule in target.items() if present.get(key) != rule)
+
+    def _obstacle(self, rule: Rule) -> str | None:
+        if rule.node not in self.sessions:
+            return f"switch {rule.node} is not connected"
+        if rule.key in self.foreign[rule.node]:
+            return f"switch {rule.node} has another's rule with the same match and priority {rule.priority}; remove it"
+        return None
+
+    def _is_entry(self, rule: Rule) -> bool:
+        return rule.match is not None and (rule.node, rule.in_port) in self._edges
+
+    def _needs_fence(self, present: Rules, target: Rules, missing: list[Rule]) -> bool:
+        """Whether a mix of old and new heads could take a packet past a function. If so, the source drops meanwhile."""
+        if any(self._is_entry(rule) and key not in target for key, rule in present.items()):
+            return True
+        return any(rule.match for rule in missing) and not self._legs(present) <= self._legs(target)
+
+    def _legs(self, rules: Rules) -> set[tuple[Match | None, Position | None, Position | None]]:
+        """For each head, from which position to which it takes a packet; None where that cannot be told."""
+        legs = set()
+        for head in (rule for rule in rules.values() if rule.match and rule.output is not None):
+            rule, label = head, head.push
+            for _ in rules:
+                end = self._far_end.get((rule.node, rule.output or 0))
+                if not (end and (following := rules.get((end[0], PRIORITY, end[1], None, label)))):
+                    break
+                rule, label = following, following.swap or label
+            start = self._positions.get((head.node, head.in_port))
+            legs.add((head.match, start, self._positions.get((rule.node, rule.output))))
+        return legs
+
+    async def _retire(self, rules: list[Rule], failed: dict[int, str]) -> None:
+        """Delete once the packets under way are through. What an absent switch holds goes when it returns."""
+        if rules := [rule for rule in rules if rule.node in self.sessions]:
+            await asyncio.sleep(self.drain_s)
+            await self._send(rules, failed, deleting=True)
+
+    async def _send(self, rules: Iterable[Rule], failed: dict[int, str], deleting: bool = False) -> None:
+        by_node = defaultdict(list)
+        for rule in rules:
+            if rule.cookie not in failed or rule.cookie == COOKIE_PREFIX:  # Each guard stands alone.
+                by_node[rule.node].append(rule)
+        async with asyncio.TaskGroup() as group:
+            for node, batch in by_node.items():
+                group.create_task(self._send_to(node, batch, failed, deleting))
+
+    async def _send_to(self, node: str, rules: list[Rule], failed: dict[int, str], deleting: bool) -> None:
+        if (session := self.sessions.get(node)) is None:
+            failed.update(dict.fromkeys((rule.cookie for rule in rules), f"switch {node} is not connected"))
+            return
+        if not deleting:
+            rules = [rule for rule in rules if rule.key not in self.foreign[node]]
+        self.edits[node] += 1
+        try:
+            refusals = await session.apply([(wire.deletion if deleting else wire.addition)(rule) for rule in rules])
+        except (SwitchError, asyncio.CancelledError) as error:
+            for rule in rules:
+                self.tables.put(replace(rule, output=UNKNOWN_OUTPUT))
+                failed[rule.cookie] = f"switch {node} did not confirm: {error}"
+            if isinstance(error, asyncio.CancelledError):
+                raise
+            return
+        finally:
+            self.edits[node] += 1
+        for rule, refusal in zip(rules, refusals, strict=True):
+            if refusal:
+                failed[rule.cookie] = f"switch {node} refused a rule: {refusal}"
+            elif deleting:
+                self.tables.remove(rule)
+                self.on_deleted(rule)
+            else:
+                self.tables.put(rule)
+
+
+def _dropping(rule: Rule) -> Rule:
+    return replace(rule, push=None, swap=None, pop=False, output=None)

@@ -1,0 +1,75 @@
+"""What the switches say about traffic and ports."""
+
+import time
+from collections.abc import Callable
+
+from ...control.messages import LinkChanged
+from ...model.problem import Problem
+from ..inventory import Inventory
+from . import wire
+from .meter import Meter
+from .rules import Rule
+from .session import Session
+from .tables import Key
+
+
+class Monitor:
+    def __init__(self, problem: Problem, inventory: Inventory) -> None:
+        self.report: Callable[[LinkChanged], None] = lambda event: None
+        self.record: Callable[[str, str], None] = lambda cause, outcome: None
+        self.arc_mbps: dict[tuple[str, str], float] = {}
+        self._inventory, self._arcs = inventory, problem.arcs()
+        self._most_share = problem.policy.max_link_utilization
+        self._neighbours: dict[str, dict[int, str]] = {node: {} for node in inventory.switch_at}
+        for (node, neighbour), port in inventory.port_towards.items():
+            self._neighbours[node][port] = neighbour
+        self._end_is_up: dict[tuple[str, str], bool] = {}
+        self._reported: dict[frozenset[str], bool] = {}
+        self._overloaded: set[tuple[str, str]] = set()
+        self._rule_meters: dict[str, Meter[tuple[int, Key]]] = {}
+        self._port_meters: dict[str, Meter[int]] = {}
+
+    def reset(self, node: str) -> None:
+        """A switch that comes or goes may have lost its counters."""
+        self._rule_meters[node], self._port_meters[node] = Meter(), Meter()
+        for neighbour in self._neighbours[node].values():
+            self.arc_mbps.pop((node, neighbour), None)
+
+    def forget(self, rule: Rule) -> None:
+        self._rule_meters[rule.node].forget((rule.cookie, rule.key))
+
+    def set_ports(self, node: str, up: dict[int, bool]) -> None:
+        """All ports of a switch. One that it lacks is down."""
+        for port in self._neighbours[node]:
+            self.set_port(node, port, up.get(port, False))
+
+    def set_port(self, node: str, port: int, up: bool) -> None:
+        """A link is down if either end says so, and up once both do."""
+        if (neighbour := self._neighbours[node].get(port)) is None:
+            return
+        self._end_is_up[node, neighbour] = up
+        link, link_is_up = frozenset((node, neighbour)), up and self._end_is_up.get((neighbour, node))
+        if link_is_up is not None and self._reported.get(link) != link_is_up:
+            self._reported[link] = link_is_up
+            self.report(LinkChanged(node, neighbour, link_is_up))
+
+    async def flow_rates(self, node: str, session: Session) -> dict[tuple[int, Key], float]:
+        """By cookie and key of the rules at the edge, which count a packet before it has a label."""
+        if (edge := self._inventory.switch_at[node].edge_port) is None:
+            return {}
+        entries, now = await session.ask(wire.port_rules_request(edge)), time.monotonic()
+        rules = ((wire.read_rule(node, entry), entry.byte_count) for entry in entries)
+        return self._rule_meters[node].read({(rule.cookie, rule.key): count for rule, count in rules if rule}, now)
+
+    async def read_ports(self, node: str, session: Session) -> None:
+        counts = {entry.port_no: entry.tx_bytes for entry in await session.ask(wire.port_counters_request())}
+        rates = self._port_meters[node].read(counts, time.monotonic())
+        for port, neighbour in self._neighbours[node].items():
+            if port in rates and (arc := (node, neighbour)) in self._arcs:
+                self.arc_mbps[arc], limit = rates[port], self._arcs[arc].capacity_mbps * self._most_share
+                # The margin keeps a load that hovers at the limit from filling the history.
+                if rates[port] < 0.9 * limit:
+                    self._overloaded.discard(arc)
+                elif rates[port] > limit and arc not in self._overloaded:
+                    self._overloaded.add(arc)
+                    self.record(f"link {node}-{neighbour} is overloaded", f"{rates[port]:.6g} of {limit:.6g} Mbit/s")

@@ -1,0 +1,269 @@
+"""The network driver for OpenFlow 1.3 switches."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from ...control.drivers import Report
+from ...control.messages import Measured
+from ...model.errors import InputError
+from ...model.plan import Route
+from ...model.problem import Flow, Problem
+from ..inventory import Inventory
+from ..switched import NetworkStatus, SwitchStatus
+from . import wire
+from .installer import Installer
+from .listener import Listener
+from .monitor import Monitor
+from .rules import COOKIE_PREFIX, flow_cookie, guard_rules
+from .session import Session, SwitchError, is_up
+from .tables import UNKNOWN_OUTPUT, Rules, Tables
+
+#: How often whole tables are read. Each poll compares only the number of our rules.
+AUDIT_S = 60.0
+log = logging.getLogger(__name__)
+
+
+class OpenFlowNetwork:
+    """`start` waits `gather_s` at most for the switches, and goes on with those that are there."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        inventory: Inventory,
+        listener: Listener,
+        poll_s: float = 5.0,
+        drain_s: float = 0.3,
+        gather_s: float = 10.0,
+    ) -> None:
+        self._problem, self._inventory, self._listener = problem, inventory, listener
+        self._poll_s, self._gather_s = poll_s, gather_s
+        self._tables, self._monitor = Tables(), Monitor(problem, inventory)
+        self._installer = Installer(problem, inventory, self._tables, drain_s)
+        self._installer.on_deleted, self._sessions = self._monitor.forget, self._installer.sessions
+        self._node_of = {switch.dpid: switch.node for switch in inventory.switches}
+        self._guards = guard_rules(problem, inventory)
+        self._flows: dict[int, tuple[Flow, Route | None]] = {}
+        #: By cookie, why its rules are not as wanted.
+        self._failed: dict[int, str] = {}
+        self._turn, self._gathered, self._news = asyncio.Lock(), asyncio.Event(), asyncio.Event()
+        self._server: asyncio.Server | None = None
+        self._tasks: set[asyncio.Task[Any]] = set()
+        self._turned_away: set[str] = set()
+        self._report: Report = lambda event: None
+        self._record: Callable[[str, str], None] = lambda cause, outcome: None
+        self._wake: Callable[[], None] = lambda: None
+
+    def prepare(self, waiting: Iterable[Flow], record: Callable[[str, str], None], wake: Callable[[], None]) -> None:
+        self._want({flow.id: (flow, None) for flow in waiting})
+        self._record = self._monitor.record = record
+        self._wake = wake
+
+    async def start(self, routes: Mapping[str, tuple[Flow, Route]], report: Report) -> None:
+        """What cannot be installed yet is left to `reroute` to raise."""
+        self._report = self._monitor.report = report
+        self._want(routes)
+        if self._server is None:
+            self._server = await asyncio.start_server(
+                self._accept, sock=self._listener.socket, ssl=self._listener.tls, backlog=4096
+            )
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._gathered.wait(), self._gather_s)
+            self._tasks |= {asyncio.create_task(self._keep_mending()), asyncio.create_task(self._keep_polling())}
+        async with self._turn:
+            await self._settle()
+
+    async def reroute(self, changes: Mapping[str, tuple[Flow | None, Route | None]]) -> None:
+        """Flows succeed or fail one by one."""
+        async with self._turn:
+            self._want(changes)
+            await self._settle()
+            if self._failed:
+                raise SwitchError(self._failure())
+
+    async def close(self) -> None:
+        if self._server:
+            self._server.close()
+        for task in (tasks := list(self._tasks)):
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        self._listener.socket.close()
+
+    def check(self, flow: Flow) -> None:
+        if flow.match and (faults := self._inventory.flow_faults(self._problem, [flow])):
+            raise InputError(*(f"the inventory's {fault}" for fault in faults))
+
+    def status(self) -> NetworkStatus:
+        switches = [
+            SwitchStatus(node, node in self._sessions, len(self._tables.at[node]) if node in self._sessions else None)
+            for node in self._inventory.switch_at
+        ]
+        troubles = [f"switch {switch.node} is not connected" for switch in switches if not switch.connected]
+        troubles += [f"rules are not in place: {self._failure()}"] if self._failed else []
+        in_step = not (troubles or self._tables.unsettled)
+        return NetworkStatus(switches, in_step, troubles, self._monitor.arc_mbps)
+
+    def may_reach(self, server: str, function: str | None) -> bool:
+        node = next(each.node for each in self._problem.servers if each.id == server)
+        instances = [each for each in self._inventory.instances if each.server == server]
+        ports = {lane.to_function for each in instances if function in (None, each.function) for lane in each.lanes}
+        table = self._tables.at.get(node)
+        return table is None or any(rule.output in ports or rule.output == UNKNOWN_OUTPUT for rule in table.values())
+
+    def _want(self, changes: Mapping[str, tuple[Flow | None, Route | None]]) -> None:
+        for name, (flow, route) in changes.items():
+            self._tables.unsettled.add(cookie := flow_cookie(name))
+            if flow and flow.match:
+                self._flows[cookie] = flow, route
+            else:
+                self._flows.pop(cookie, None)
+
+    def _failure(self) -> str:
+        cookie, why = min(self._failed.items())
+        what = f"flow {self._flows[cookie][0].id}" if cookie in self._flows else "a flow that left"
+        others = f" (and {len(self._failed) - 1} more)" if len(self._failed) > 1 else ""
+        return f"{'the guards of the lanes' if cookie == COOKIE_PREFIX else what}: {why}{others}"
+
+    async def _settle(self) -> None:
+        """Bring the unsettled flows to their rules, and take back those that fail on the way."""
+        tables, targets, failed = self._tables, dict[int, Rules](), dict[int, str]()
+        for number, cookie in enumerate(list(tables.unsettled), 1):
+            try:
+                targets[cookie] = self._target(cookie)
+            except InputError as error:
+                failed[cookie] = str(error)
+            if number % 100 == 0:
+                await asyncio.sleep(0)
+        before = {cookie: dict(tables.of(cookie)) for cookie in tables.unsettled}
+        failed |= await self._installer.install(targets)
+        retreats = {cookie: self._retreat(cookie, before[cookie]) for cookie in failed if cookie in self._flows}
+        await self._installer.install({cookie: rules for cookie, rules in retreats.items() if rules is not None})
+        # A flow may have lost a rule to another that took over its match.
+        robbed = {cookie for cookie, rules in targets.items() if not rules.keys() <= tables.of(cookie).keys()}
+        tables.unsettled = (tables.unsettled - targets.keys()) | failed.keys() | robbed
+        self._failed = failed
+
+    def _target(self, cookie: int) -> Rules:
+        if cookie == COOKIE_PREFIX:
+            return {rule.key: rule for rule in self._guards if rule.node in self._sessions}
+        return self._tables.compile(self._inventory, cookie, *self._flows[cookie]) if cookie in self._flows else {}
+
+    def _retreat(self, cookie: int, before: Rules) -> Rules | None:
+        """A failed flow's old rules or, if those were not for its packets, what it has without a route."""
+        flow = self._flows[cookie][0]
+        entry = flow.source, self._inventory.switch_at[flow.source].edge_port, flow.match
+        if any((rule.node, rule.in_port, rule.match) == entry for rule in before.values()):
+            return None if any(rule.output == UNKNOWN_OUTPUT for rule in before.values()) else before
+        if flow.source in self._sessions:
+            with suppress(InputError):
+                return self._tables.compile(self._inventory, cookie, flow, None)
+        return None
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = asyncio.create_task(self._attend(Session(reader, writer)))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    async def _attend(self, session: Session) -> None:
+        listening, node = asyncio.create_task(session.listen()), None
+        try:
+            session.greet()
+            if (node := self._node_of.get(datapath_id := await session.datapath_id())) is None:
+                raise SwitchError(f"the inventory has no dpid {datapath_id:#x}")
+            await self._enrol(node, session)
+            await listening
+            self._record(f"switch {node} left", session.ended or "")
+        except SwitchError as error:
+            # Switches try again every few seconds.
+            if str(error) not in self._turned_away and len(self._turned_away) < 100:
+                self._turned_away.add(str(error))
+                self._record("a switch was turned away", str(error))
+        finally:
+            session.close("the controller stopped")
+            listening.cancel()
+            if node is not None and self._sessions.get(node) is session:
+                del self._sessions[node]
+                self._monitor.reset(node)
+
+    async def _enrol(self, node: str, session: Session) -> None:
+        if earlier := self._sessions.pop(node, None):
+            earlier.close("a switch with its dpid connected")
+        changed: dict[int, bool] = {}
+        session.on_port = changed.__setitem__
+        ports = {port.port_no: is_up(port) for port in await session.ask(wire.ports_request())}
+        entries = await session.ask(wire.table_request())
+        async with self._turn:
+            returning, surprises = node in self._tables.at, await self._adopt(node, session, entries)
+            if rival := self._sessions.get(node):
+                rival.close("a switch with its dpid connected")
+            self._sessions[node] = session
+            self._tables.unsettled.add(COOKIE_PREFIX)
+        self._monitor.reset(node)
+        self._monitor.set_ports(node, ports | changed)
+        session.on_port = lambda port, up: self._monitor.set_port(node, port, up)
+        if returning:
+            self._record(f"switch {node} returned", f"{surprises} of its rules had changed")
+        if len(self._sessions) == len(self._node_of):
+            self._gathered.set()
+        self._news.set()
+
+    async def _adopt(self, node: str, session: Session, entries: list[Any]) -> int:
+        read = [(wire.read_rule(node, entry), entry) for entry in entries]
+        strays = [entry for rule, entry in read if rule is None and wire.is_ours(entry.cookie)]
+        await session.apply([wire.entry_deletion(entry) for entry in strays])
+        self._installer.foreign[node] = {rule.key for rule, _ in read if rule and not wire.is_ours(rule.cookie)}
+        return len(strays) + self._tables.adopt(node, (rule for rule, _ in read if rule and wire.is_ours(rule.cookie)))
+
+    async def _keep_mending(self) -> None:
+        while True:
+            await self._news.wait()
+            async with self._turn:
+                self._news.clear()
+                was_failing = bool(self._failed)
+                try:
+                    await self._settle()
+                except Exception:
+                    log.exception("mending the switches' rules failed")
+            if was_failing and not self._failed:
+                self._wake()
+
+    async def _keep_polling(self) -> None:
+        audited = time.monotonic()
+        while True:
+            await asyncio.sleep(self._poll_s)
+            if audit := time.monotonic() > audited + AUDIT_S:
+                audited = time.monotonic()
+            polls = [self._poll(node, session, audit) for node, session in self._sessions.items()]
+            if rates := {name: rate for found in await asyncio.gather(*polls) for name, rate in found.items()}:
+                self._report(Measured(rates))
+
+    async def _poll(self, node: str, session: Session, audit: bool) -> dict[str, float]:
+        """A switch that refuses one kind of request is still asked the others."""
+        rates = {}
+        with suppress(SwitchError):
+            for (cookie, (*_, match, _)), rate in (await self._monitor.flow_rates(node, session)).items():
+                if cookie in self._flows and (flow := self._flows[cookie][0]).match == match and flow.source == node:
+                    rates[flow.id] = rate
+        with suppress(SwitchError):
+            await self._monitor.read_ports(node, session)
+        with suppress(SwitchError):
+            if audit or await self._has_drifted(node, session):
+                await self._audit(node, session)
+        return rates
+
+    async def _has_drifted(self, node: str, session: Session) -> bool:
+        (ours,) = await session.ask(wire.count_request())
+        return bool(ours.flow_count != len(self._tables.at[node])) and not self._turn.locked()
+
+    async def _audit(self, node: str, session: Session) -> None:
+        edits = self._installer.edits[node]
+        entries = await session.ask(wire.table_request())
+        async with self._turn:
+            current = edits == self._installer.edits[node] and self._sessions.get(node) is session
+            if current and (surprises := await self._adopt(node, session, entries)):
+                self._record(f"switch {node} was changed from outside", f"mending {surprises} rules")
+        if self._tables.unsettled:
+            self._news.set()

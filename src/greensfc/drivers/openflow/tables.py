@@ -1,0 +1,118 @@
+"""Our rules as the switches are known to hold them. Labels live only here, so a restart finds them again."""
+
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from itertools import count
+
+from ...model.errors import InputError
+from ...model.match import Match
+from ...model.plan import Route
+from ...model.problem import Flow
+from ..inventory import Inventory
+from .rules import LABELS, Rule, flow_rules
+
+Key = tuple[str, int, int, Match | None, int | None]
+Rules = Mapping[Key, Rule]
+#: Marks a rule that someone altered, or whose change was not confirmed. It equals no rule that is wanted.
+UNKNOWN_OUTPUT = -1
+
+
+class Tables:
+    def __init__(self) -> None:
+        #: By node. A switch that is gone keeps its last known table; one never seen has none.
+        self.at: dict[str, dict[Key, Rule]] = {}
+        #: The cookies whose rules may differ from what is wanted.
+        self.unsettled: set[int] = set()
+        self._by_cookie: dict[int, dict[Key, Rule]] = {}
+        self._labels: Counter[int] = Counter()
+        # A random start makes it unlikely to meet the labels on a switch that has not been read yet.
+        self._turns = count(random.randrange(len(LABELS)))
+
+    def of(self, cookie: int) -> Rules:
+        return self._by_cookie.get(cookie, {})
+
+    def put(self, rule: Rule) -> None:
+        if old := self.at[rule.node].get(rule.key):
+            self.remove(old)
+        self.at[rule.node][rule.key] = self._by_cookie.setdefault(rule.cookie, {})[rule.key] = rule
+        self._labels.update(_labels(rule))
+        self.unsettled.add(rule.cookie)
+
+    def remove(self, rule: Rule) -> None:
+        del self.at[rule.node][rule.key], self._by_cookie[rule.cookie][rule.key]
+        if not self._by_cookie[rule.cookie]:
+            del self._by_cookie[rule.cookie]
+        for label in _labels(rule):
+            self._labels[label] -= 1
+            if not self._labels[label]:
+                del self._labels[label]
+        self.unsettled.add(rule.cookie)
+
+    def adopt(self, node: str, rules: Iterable[Rule]) -> int:
+        """Take what was read from a switch. Returns the number of surprises."""
+        known, found = self.at.setdefault(node, {}), {rule.key: rule for rule in rules}
+        gone = [rule for key, rule in known.items() if key not in found]
+        new = [rule for key, rule in found.items() if known.get(key) != rule]
+        for rule in gone:
+            self.remove(rule)
+        for rule in new:
+            self.put(rule)
+        return len(gone) + len(new)
+
+    def compile(self, inventory: Inventory, cookie: int, flow: Flow, route: Route | None) -> Rules:
+        """A segment that is in place, wholly or in part, keeps its labels. Any other gets unused ones."""
+        segments: list[list[Rule]] = []
+        for rule in flow_rules(inventory, flow, route, count(-1, -1), cookie):
+            if rule.head is not None:
+                segments.append([])
+            segments[-1].append(replace(rule, head=None))
+        present, users = self.of(cookie), defaultdict(set)
+        for rule in present.values():
+            for label in _labels(rule):
+                users[label].add(rule)
+        rules: list[Rule] = []
+        for segment in segments:
+            found = _labels_in_place(segment, present)
+            labelled = self._labelled(segment, found)
+            fits = all(users[label].issubset(labelled) for label in found.values())
+            taken = any(self.at.get(rule.node, {}).get(rule.key, rule).cookie != cookie for rule in labelled[1:])
+            rules += labelled if fits and not taken else self._labelled(segment, {})
+        return {rule.key: rule for rule in rules}
+
+    def _labelled(self, segment: list[Rule], found: Mapping[int, int]) -> list[Rule]:
+        labels = {rule.label: found.get(rule.label) or self._unused_label() for rule in segment if rule.label}
+        return [_relabelled(rule, labels) for rule in segment]
+
+    def _unused_label(self) -> int:
+        for _ in LABELS:
+            if (label := LABELS[next(self._turns) % len(LABELS)]) not in self._labels:
+                return label
+        raise InputError("all MPLS labels are in use; merge some flows")
+
+
+def _labels(rule: Rule) -> Iterator[int]:
+    return (label for label in (rule.label, rule.push, rule.swap) if label)
+
+
+def _relabelled(rule: Rule, labels: Mapping[int, int]) -> Rule:
+    label, push, swap = (labels.get(each, each) if each else None for each in (rule.label, rule.push, rule.swap))
+    return replace(rule, label=label, push=push, swap=swap)
+
+
+def _labels_in_place(segment: list[Rule], present: Rules) -> dict[int, int]:
+    """By stand-in, the label that the switches use: seen from the head or, where that is lost, from the last rule."""
+    found: dict[int, int] = {}
+    for rule in segment:
+        stand_in = rule.push or rule.swap
+        if stand_in and (old := present.get(_relabelled(rule, found).key)) and (label := old.push or old.swap):
+            found[stand_in] = label
+    for rule in reversed(segment):
+        # Rules in the middle alone could be those of another place in the chain.
+        if rule.label and rule.label not in found and (found or rule.pop):
+            for old in present.values():
+                alike = (old.node, old.in_port, old.output) == (rule.node, rule.in_port, rule.output)
+                if alike and old.label and old.label not in found.values():
+                    found[rule.label] = old.label
+    return found if len(set(found.values())) == len(found) else {}

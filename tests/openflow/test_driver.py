@@ -1,0 +1,223 @@
+import asyncio
+import random
+import re
+
+import pytest
+from support.switches import until
+
+from greensfc.control.messages import LinkChanged, Measured
+from greensfc.drivers.openflow.meter import Meter
+from greensfc.drivers.openflow.session import Session, SwitchError
+from greensfc.model.plan import Route
+
+BY_B, BY_D = "A B fw@b ids@b C", "A D fw@d ids@d C"
+# It crosses the arc from A to B twice in one segment, and leaves C by the port that it came in by.
+WINDING = "A B A B fw@b C B C D ids@d fw@d C"
+
+
+def routed(flow, text):
+    path, stops = [], []
+    for word in text.split():
+        if "@" in word:
+            stops.append(dict(zip(("function", "server"), word.split("@"), strict=True), at=len(path) - 1))
+        else:
+            path.append(word)
+    return {flow.id: (flow, Route(flow=flow.id, path=path, stops=stops))}
+
+
+def delivered(text):
+    return [*text.split(), "out"]
+
+
+@pytest.fixture
+def sent(monkeypatch):
+    """Every change that goes to a switch. `sent.after` is called once each is confirmed, which makes them go singly."""
+
+    class Sent(list):
+        after = None
+
+    changes, apply = Sent(), Session.apply
+
+    async def watched(session, batch):
+        outcomes = []
+        for change in batch:
+            changes.append(change)
+            outcomes += await apply(session, [change])
+            if changes.after:
+                changes.after()
+        return outcomes
+
+    monkeypatch.setattr(Session, "apply", watched)
+    return changes
+
+
+async def test_packets_follow_their_routes_and_a_waiting_chain_is_dropped(square, network, driving):
+    web, twice, near = square.flows
+    async with driving(routed(web, BY_B) | routed(twice, WINDING), waiting=[near]) as driver:
+        network.ovs.ofctl("add-flow", "s1", "priority=1,actions=output:2")
+        assert driver.status().in_step
+        assert [network.walk(flow) for flow in square.flows] == [delivered(BY_B), delivered(WINDING), ["A", "dropped"]]
+        await driver.reroute(dict.fromkeys(("web", "twice", "near"), (None, None)))
+        left = [line for table in network.tables().values() for line in table if "priority=49000" not in line]
+        assert left == ["priority=1 actions=output:2"]
+
+
+async def test_at_every_step_of_a_move_the_packet_arrives_through_its_whole_chain(square, network, driving, sent):
+    web, walks, draw = square.flows[0], [], random.Random(1)
+    choices = [BY_D, "A B fw@b A D ids@d C", "A D fw@d C B ids@b C", "A D C B fw@b ids@b C", BY_B]
+    async with driving(routed(web, BY_B)) as driver:
+        sent.after = lambda: walks.append(network.walk(web))
+        for text in draw.sample(choices, len(choices)):
+            await driver.reroute(routed(web, text))
+            assert network.walk(web) == delivered(text)
+    assert len(walks) > 20
+    for walk in walks:
+        assert ([word[:-2] for word in walk if "@" in word], walk[-2:]) == (["fw", "ids"], ["C", "out"])
+
+
+async def test_a_change_of_order_drops_packets_rather_than_skip_a_function(square, network, driving, sent):
+    web, seen = square.flows[0], set()
+    async with driving(routed(web, BY_B)) as driver:
+        sent.after = lambda: seen.add(" ".join(network.walk(web)))
+        await driver.reroute(routed(web, "A B ids@b fw@b C"))
+    assert seen - {f"{BY_B} out"} == {"A dropped", "A B ids@b fw@b C out"}
+
+
+@pytest.mark.parametrize("room", [0, 1, 2])
+async def test_a_refused_rule_takes_its_flow_back_and_no_other(square, network, driving, room):
+    web, _, near = square.flows
+    async with driving(routed(web, BY_B)) as driver:
+        await driver.reroute(routed(near, "A B fw@b"))
+        before = network.tables()
+        await driver.reroute({"near": (None, None)})
+        limit = f"flow_limit={len(before['D']) + room}"
+        create = ["--id=@t", "create", "Flow_Table", limit, "overflow_policy=refuse"]
+        network.ovs.configure([create, ["set", "bridge", "s4", "flow_tables:0=@t"]])
+        with pytest.raises(SwitchError, match=r"flow web: switch D refused a rule: .*TABLE_FULL\S*$"):
+            await driver.reroute(routed(web, BY_D) | routed(near, "A B fw@b"))
+        assert (network.walk(web), network.walk(near)) == (delivered(BY_B), delivered("A B fw@b"))
+        assert [len(table) for table in network.tables().values()] == [len(table) for table in before.values()]
+        assert (network.dump("C"), network.dump("D"), driver.status().in_step) == (before["C"], before["D"], False)
+        network.ovs.vsctl("clear", "bridge", "s4", "flow_tables")
+        await driver.reroute({})
+        assert (network.walk(web), driver.status().in_step) == (delivered(BY_D), True)
+
+
+async def test_a_restart_changes_no_rule_and_foreign_rules_survive(square, network, driving, sent):
+    web, twice, near = square.flows
+    routes = routed(web, BY_D) | routed(twice, WINDING)
+    async with driving(routed(web, BY_B), waiting=[near]) as driver:
+        await driver.reroute(routes)
+    foreign = ["cookie=0x7,priority=50000,in_port=1,ip,nw_dst=10.9.0.0/16,actions=drop", "table=3,ipv6,actions=NORMAL"]
+    network.ovs.ofctl("add-flows", "s1", "-", text="\n".join(foreign))
+    before, sent[:] = network.tables(), []
+    async with driving(routes, waiting=[near]) as driver:
+        assert (sent, network.tables(), driver.status().in_step) == ([], before, True)
+    async with driving({}):
+        assert network.dump("A") == [line for line in before["A"] if "cookie=0x65fc" not in line] != []
+
+
+async def test_a_foreign_rule_with_our_key_is_not_overwritten(square, network, driving):
+    async with driving({}):
+        network.ovs.ofctl("add-flow", "s1", "priority=50000,in_port=1,udp,nw_dst=10.1.0.0/16,udp_dst=5000,actions=3")
+    before = network.tables()
+    async with driving({}) as driver:
+        with pytest.raises(SwitchError, match="switch A has another's rule"):
+            await driver.reroute(routed(square.flows[0], BY_B))
+    assert network.tables() == before
+
+
+async def test_only_the_difference_is_mended(square, network, driving, sent):
+    web, twice, _ = square.flows
+    routes = routed(web, BY_B) | routed(twice, WINDING)
+    async with driving(routes) as driver:
+        before = network.tables()
+        for node, bridge in network.bridges.items():
+            sent.clear()
+            network.ovs.ofctl("del-flows", bridge)
+            await until(lambda: sent and driver.status().in_step)
+            assert (network.tables(), len(sent)) == (before, len(before[node]))
+        sent.clear()
+        network.ovs.stop_switches()
+        network.ovs.start_switches()
+        await until(lambda: sent and driver.status().in_step)
+        assert (network.walk(web), network.walk(twice)) == (delivered(BY_B), delivered(WINDING))
+    before, sent[:] = network.tables(), []
+    network.ovs.ofctl("mod-flows", "s1", "udp,nw_dst=10.1.0.0/16,actions=dec_ttl,output:3")
+    network.ovs.ofctl("add-flow", "s3", "cookie=0x65fc000000000001,table=1,arp,actions=drop")
+    async with driving(routes):
+        assert (network.tables(), len(sent)) == (before, 2)
+
+
+async def test_an_absent_switch_holds_up_only_the_flows_that_need_it(square, network, driving):
+    web, twice, near = square.flows
+    async with driving(routed(web, BY_D)) as driver:
+        network.ovs.vsctl("set-controller", "s4", f"unix:{network.ovs.folder}/nobody")
+        await until(lambda: driver.status().troubles == ["switch D is not connected"])
+    before = network.tables()
+    async with driving(routed(web, BY_D), gather_s=0.1) as driver:
+        await until(lambda: sum(switch.connected for switch in driver.status().switches) == 3)
+        with pytest.raises(SwitchError, match="switch D is not connected"):
+            await driver.reroute({})
+        assert (network.tables(), driver.may_reach("b", None), driver.may_reach("d", None)) == (before, False, True)
+        with pytest.raises(SwitchError, match="switch D is not connected"):
+            await driver.reroute(routed(near, "A B fw@b") | routed(twice, WINDING))
+        assert [network.walk(flow)[-1] for flow in square.flows] == ["out", "dropped", "out"]
+        await driver.reroute(routed(web, BY_B) | {"twice": (None, None)})
+        assert network.walk(web) == delivered(BY_B)
+        network.ovs.vsctl("set-controller", "s4", driver.target)
+        await until(lambda: driver.status().in_step)
+        assert all("priority=49000" in line for line in network.dump("D"))
+
+
+async def test_ports_are_reported_at_the_start_and_when_they_change(network, driving):
+    def down(driver):
+        last = {frozenset((e.source, e.target)): e.up for e in driver.events if isinstance(e, LinkChanged)}
+        return len(last), ["".join(sorted(link)) for link, up in last.items() if not up]
+
+    port = network.port("B", network.inventory.port_towards["B", "C"])
+    async with driving({}) as driver:
+        assert down(driver) == (4, [])
+        network.ovs.appctl("netdev-dummy/set-admin-state", port, "down")
+        await until(lambda: down(driver) == (4, ["BC"]))
+    async with driving({}) as driver:
+        assert down(driver) == (4, ["BC"])
+        assert not any(event.up for event in driver.events if {event.source, event.target} == {"B", "C"})
+        network.ovs.appctl("netdev-dummy/set-admin-state", port, "up")
+        await until(lambda: down(driver) == (4, []))
+
+
+async def test_counters_add_up_to_the_bytes_sent_across_a_move(square, network, driving, monkeypatch):
+    # With readings one second apart, the rates add up to megabits.
+    read, clocks = Meter.read, {}
+
+    def each_second(meter, counts, _):
+        clocks[meter] = clocks.get(meter, 0) + 1
+        return read(meter, counts, clocks[meter])
+
+    monkeypatch.setattr(Meter, "read", each_second)
+    web = square.flows[0]
+    packet = "eth(src=02:00:00:00:00:01,dst=02:00:00:00:00:02),eth_type(0x0800),"
+    packet += "ipv4(src=10.0.0.1,dst=10.1.0.1,proto=17,tos=0,ttl=64,frag=no),udp(src=1,dst=5000)"
+
+    def measured_bytes():
+        return round(sum(event.rates["web"] for event in driver.events if isinstance(event, Measured)) / 8e-6)
+
+    async with driving(routed(web, BY_B)) as driver:
+        await until(lambda: any(isinstance(event, Measured) for event in driver.events))
+        for text in (BY_D, BY_B):
+            for _ in range(5):
+                network.ovs.appctl("netdev-dummy/receive", "s1p1", packet, "--len", "1000")
+            network.ovs.appctl("revalidator/wait")
+            await driver.reroute(routed(web, text))
+        await until(lambda: measured_bytes() >= 10_000)
+        await asyncio.sleep(0.3)
+        assert measured_bytes() == 10_000
+        assert re.search(r"n_bytes=10000\b", network.ovs.ofctl("dump-flows", "s1"))
+        assert set(driver.status().arc_mbps) == set(square.arcs())
+
+
+def test_a_counter_that_is_reset_or_not_kept_gives_no_rate():
+    meter = Meter()
+    readings = [meter.read({"x": count}, 2 * second) for second, count in enumerate((0, 10**6, 5, 250_005, 2**64 - 1))]
+    assert readings == [{}, {"x": pytest.approx(4)}, {}, {"x": pytest.approx(1)}, {}]

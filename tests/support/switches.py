@@ -1,0 +1,72 @@
+"""A problem's network on Open vSwitch's dummy datapath, which judges what the rules do to a packet."""
+
+import asyncio
+import re
+import time
+
+from greensfc.drivers.inventory import starter_inventory
+
+
+class DummyNetwork:
+    """Every port is a dummy of its own, and `walk` carries a packet from one to the next."""
+
+    def __init__(self, ovs, problem):
+        self.ovs, self.problem, self.inventory = ovs, problem, starter_inventory(problem)
+        self.bridges = {switch.node: f"s{switch.dpid}" for switch in self.inventory.switches}
+        towards, node_of = self.inventory.port_towards, {server.id: server.node for server in problem.servers}
+        self.cables = {(node, port): (other, towards[other, node]) for (node, other), port in towards.items()}
+        self.lanes = {
+            (node_of[each.server], lane.to_function): (f"{each.function}@{each.server}", lane.from_function)
+            for each in self.inventory.instances
+            for lane in each.lanes
+        }
+
+    def build(self, controller=None):
+        ports = [(node, 1) for node in self.bridges] + [*self.cables, *self.lanes]
+        ports += [(node, back) for (node, _), (_, back) in self.lanes.items()]
+        self.ovs.configure(
+            [self.ovs.bridge(self.bridges[each.node], each.dpid, controller) for each in self.inventory.switches]
+            + [self.ovs.port(self.bridges[node], self.port(node, port), port, "type=dummy") for node, port in ports]
+        )
+
+    def port(self, node, number):
+        return f"{self.bridges[node]}p{number}"
+
+    def dump(self, node):
+        lines = self.ovs.ofctl("--no-stats", "dump-flows", self.bridges[node]).splitlines()
+        return sorted(line.strip() for line in lines)
+
+    def tables(self):
+        return {node: self.dump(node) for node in self.bridges}
+
+    def walk(self, flow):
+        """The nodes and instances that the flow's packet meets, and then `out`, or `dropped`."""
+        node, port, label, met = flow.source, 1, None, [flow.source]
+        for _ in range(50):
+            packet = f"mpls,mpls_label={label},mpls_bos=1" if label else f"udp,udp_dst={flow.match.target_port}"
+            if not label:
+                packet += f",nw_src=10.0.0.1,nw_dst={flow.match.target_ip.partition('/')[0]}"
+            trace = self.ovs.appctl("ofproto/trace", self.bridges[node], f"in_port={port},{packet}")
+            steps = trace.partition("bridge(")[2].partition("Final flow")[0]
+            if not (output := re.search(r"output:(\d+)|IN_PORT", steps)):
+                return [*met, "dropped"]
+            if pushed := re.search(r"set_field:(\d+)->mpls_label", steps):
+                label = int(pushed[1])
+            label, port = None if "pop_mpls" in steps else label, int(output[1] or port)
+            if (node, port) in self.cables:
+                node, port = self.cables[node, port]
+                met.append(node)
+                continue
+            assert label is None, "a function or a host was handed a label"
+            if port == 1:
+                return [*met, "out"]
+            instance, port = self.lanes[node, port]
+            met.append(instance)
+        return [*met, "looping"]
+
+
+async def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        await asyncio.sleep(0.02)
