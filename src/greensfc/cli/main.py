@@ -16,6 +16,7 @@ from .compare import compare
 from .example import example
 from .generate import generate
 from .import_ import import_
+from .lab import lab
 from .plan import plan
 from .replay import replay
 from .report import report
@@ -31,7 +32,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan, check, report, compare, replay, serve, rules, import_, generate, example, schema):
+for command in (plan, check, report, compare, replay, serve, rules, lab, import_, generate, example, schema):
     app.command(command.__name__.rstrip("_"))(command)
 
 

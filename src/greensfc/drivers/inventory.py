@@ -162,7 +162,7 @@ def starter_inventory(problem: Problem) -> Inventory:
             lanes = [{"to_function": next(free), "from_function": next(free)} for _ in range(needed[function] or 1)]
             instances.append({"server": server.id, "function": function, "lanes": lanes})
     switches = [{"node": node.id, "dpid": number, "edge_port": 1} for number, node in enumerate(problem.nodes, 1)]
-    return Inventory(switches=switches, links=list(links.values()), instances=instances)
+    return Inventory.model_validate({"switches": switches, "links": list(links.values()), "instances": instances})
 
 
 def _unknown_names(inventory: Inventory, problem: Problem) -> Iterator[str]:

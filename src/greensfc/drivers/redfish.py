@@ -19,10 +19,10 @@ from .calls import CallError, connection_error, in_thread, status_error, trust
 from .endpoints import Redfish
 
 SYSTEMS = "/redfish/v1/Systems"
+LOG = logging.getLogger(__name__)
 
 # sushy logs the bodies of error answers, which may repeat the credentials.
-logging.getLogger("sushy").addHandler(logging.NullHandler())
-logging.getLogger("sushy").propagate = False
+logging.getLogger("sushy").setLevel(logging.CRITICAL + 1)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class RedfishPower:
         self,
         endpoints: Iterable[Redfish],
         allow_power_off: bool = False,
-        say: Callable[[str], None] = logging.getLogger(__name__).warning,
+        say: Callable[[str], None] = LOG.warning,
         timing: Timing | None = None,
     ) -> None:
         self.endpoints = {endpoint.server: endpoint for endpoint in endpoints}

@@ -1,0 +1,102 @@
+import asyncio
+import os
+import shutil
+import socket
+import ssl
+import subprocess
+import threading
+import traceback
+
+import pytest
+from support.web import web_server
+
+from greensfc import InputError, Server
+from greensfc.drivers.calls import CallError
+from greensfc.drivers.endpoints import Redfish, Webhook
+from greensfc.drivers.redfish import RedfishPower, Timing
+from greensfc.drivers.webhook import WebhookFunctions
+
+SERVER = Server(id='a "1"\r\nX: é', node="A", cpu=1, active_w=1, idle_w=1)
+TOKEN = "s3cret-token"
+
+
+def start(url, patience_s=60, **fields):
+    driver = WebhookFunctions(Webhook(url=url, **fields), pause_s=0.001, patience_s=patience_s)
+    asyncio.run(driver.start(SERVER, "fw"))
+
+
+def test_requests_carry_the_names_and_the_current_token(tmp_path):
+    (file := tmp_path / "token").write_text(TOKEN + "\n")
+    with web_server(lambda _: 204) as web:
+        driver = WebhookFunctions(Webhook(url=web.url + "/hook?site=1", token_file=str(file)))
+        asyncio.run(driver.start(SERVER, "fw"))
+        file.write_text("another")
+        asyncio.run(driver.stop(SERVER, "fw"))
+    names = {"server": SERVER.id, "node": "A", "function": "fw"}
+    assert [(r.method, r.path, r.authorization, r.body) for r in web.requests] == [
+        ("POST", "/hook?site=1", f"Bearer {TOKEN}", names | {"action": "start"}),
+        ("POST", "/hook?site=1", "Bearer another", names | {"action": "stop"}),
+    ]
+
+
+def test_passing_failures_and_unfinished_work_are_asked_again():
+    statuses = [503, 429, 202, 202, 500, 202, 200]
+    with web_server(lambda _: statuses.pop(0)) as web:
+        start(web.url)
+    assert not statuses
+    with web_server(lambda _: 202) as web, pytest.raises(CallError, match="not done within"):
+        start(web.url, patience_s=0.05)
+
+
+@pytest.mark.parametrize(("status", "requests"), [(500, 3), (401, 1), (404, 1), (302, 1), (307, 1)])
+def test_a_refusal_is_an_error_without_the_token_and_no_redirect_is_followed(status, requests, monkeypatch, caplog):
+    monkeypatch.setenv("HOOK_TOKEN", TOKEN)
+    caplog.set_level("DEBUG")
+    with (
+        web_server(lambda _: 200) as other,
+        web_server(lambda request: (status, request.authorization, {"Location": other.url})) as web,
+        pytest.raises(CallError, match=f"answered {status}") as caught,
+    ):
+        start(web.url, token_env="HOOK_TOKEN")
+    assert (len(web.requests), other.requests) == (requests, [])
+    assert TOKEN not in "".join(traceback.format_exception(caught.value)) + caplog.text
+
+
+def test_a_silent_or_absent_orchestrator_is_an_error():
+    done = threading.Event()
+    with web_server(lambda _: done.wait() and 200) as web, pytest.raises(CallError, match="no answer in time"):
+        start(web.url, timeout_s=0.05)
+    done.set()
+    with socket.socket() as unheard, pytest.raises(CallError, match="refused"):
+        unheard.bind(("127.0.0.1", 0))
+        start(f"http://127.0.0.1:{unheard.getsockname()[1]}")
+
+
+@pytest.mark.parametrize("token", ["", "two\nlines"])
+def test_an_unusable_token_is_refused_at_the_start(token, monkeypatch):
+    monkeypatch.setenv("HOOK_TOKEN", token)
+    with pytest.raises(InputError, match="token") as caught:
+        WebhookFunctions(Webhook(url="http://127.0.0.1", token_env="HOOK_TOKEN"))
+    assert "lines" not in str(caught.value)
+
+
+def test_both_http_drivers_verify_certificates(tmp_path):
+    if not shutil.which("openssl"):
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs openssl")
+    key, certificate = str(tmp_path / "key.pem"), str(tmp_path / "certificate.pem")
+    make = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=test"
+    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
+    subprocess.run([*make.split(), *names], check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(certificate, key)
+
+    def power_on(url, **fields):
+        endpoint = Redfish(server=SERVER.id, url=url + "/redfish/v1/Systems/1", **fields)
+        asyncio.run(RedfishPower([endpoint], timing=Timing(poll_s=0.01)).set_power(SERVER, True))
+
+    with web_server(lambda _: (200, {"Id": "1", "PowerState": "On"}, {}), tls) as web:
+        for call in (start, power_on):
+            with pytest.raises(CallError, match="not trusted"):
+                call(web.url)
+            call(web.url, ca_file=certificate)
+    assert [request.method for request in web.requests] == ["POST", "GET"]
