@@ -44,25 +44,25 @@ functions:
 
 # `functions` is what runs there today. A long-term plan may choose any kinds, up to `slots` of them.
 servers:
-  - {id: sea-1, node: Seattle, cpu: 16, idle_w: 90, active_w: 150, peak_w: 270,
+  - {id: sea-1, node: Seattle, cpu: 16, idle_w: 90, active_w: 150, peak_w: 250,
      slots: 3, functions: [firewall, nat, vpn]}
   - {id: snv-1, node: Sunnyvale, cpu: 32, idle_w: 140, active_w: 220, peak_w: 420,
      slots: 4, functions: [firewall, nat, ids, cache]}
-  - {id: lax-1, node: LosAngeles, cpu: 16, idle_w: 90, active_w: 150, peak_w: 270,
+  - {id: lax-1, node: LosAngeles, cpu: 16, idle_w: 90, active_w: 150, peak_w: 250,
      slots: 3, functions: [firewall, nat, cache]}
-  - {id: den-1, node: Denver, cpu: 16, idle_w: 90, active_w: 150, peak_w: 270,
+  - {id: den-1, node: Denver, cpu: 16, idle_w: 90, active_w: 150, peak_w: 250,
      slots: 3, functions: [firewall, ids, vpn]}
   - {id: kcy-1, node: KansasCity, cpu: 32, idle_w: 140, active_w: 220, peak_w: 420,
      slots: 4, functions: [firewall, ids, cache, vpn]}
-  - {id: hou-1, node: Houston, cpu: 16, idle_w: 90, active_w: 150, peak_w: 270,
+  - {id: hou-1, node: Houston, cpu: 16, idle_w: 90, active_w: 150, peak_w: 250,
      slots: 3, functions: [firewall, nat, cache]}
   - {id: chi-1, node: Chicago, cpu: 32, idle_w: 140, active_w: 220, peak_w: 420,
      slots: 4, functions: [firewall, nat, ids, vpn]}
-  - {id: ind-1, node: Indianapolis, cpu: 16, idle_w: 90, active_w: 150, peak_w: 270,
+  - {id: ind-1, node: Indianapolis, cpu: 16, idle_w: 90, active_w: 150, peak_w: 250,
      slots: 3, functions: [firewall, ids, cache]}
-  - {id: atl-1, node: Atlanta, cpu: 16, idle_w: 90, active_w: 150, peak_w: 270,
+  - {id: atl-1, node: Atlanta, cpu: 16, idle_w: 90, active_w: 150, peak_w: 250,
      slots: 3, functions: [firewall, nat, cache]}
-  - {id: was-1, node: Washington, cpu: 16, idle_w: 90, active_w: 150, peak_w: 270,
+  - {id: was-1, node: Washington, cpu: 16, idle_w: 90, active_w: 150, peak_w: 250,
      slots: 3, functions: [firewall, ids, vpn]}
   - {id: nyc-1, node: NewYork, cpu: 32, idle_w: 140, active_w: 220, peak_w: 420,
      slots: 4, functions: [firewall, nat, ids, cache]}
