@@ -86,12 +86,15 @@ class Installer:
         """Whether a mix of old and new heads could take a packet past a function. If so, the source drops meanwhile."""
         if any(self._is_entry(rule) and key not in target for key, rule in present.items()):
             return True
-        return any(rule.match for rule in missing) and not self._legs(present) <= self._legs(target)
+        outgoing = [rule for key, rule in present.items() if rule.match and target.get(key) != rule]
+        if not (outgoing and any(rule.match for rule in missing)):
+            return False
+        return not self._legs(outgoing, present) <= self._legs(target.values(), target)
 
-    def _legs(self, rules: Rules) -> set[tuple[Match | None, Position | None, Position | None]]:
+    def _legs(self, heads: Iterable[Rule], rules: Rules) -> set[tuple[Match | None, Position | None, Position | None]]:
         """For each head, from which position to which it takes a packet; None where that cannot be told."""
         legs = set()
-        for head in (rule for rule in rules.values() if rule.match and rule.output is not None):
+        for head in (rule for rule in heads if rule.match and rule.output is not None):
             rule, label = head, head.push
             for _ in rules:
                 end = self._far_end.get((rule.node, rule.output or 0))

@@ -12,7 +12,7 @@ from .rules import COOKIE_MASK, COOKIE_PREFIX, IPV4, MPLS, Rule
 from .session import DATAPATH
 from .tables import UNKNOWN_OUTPUT
 
-_PROTOCOL_NAMES = {number: name for name, number in PROTOCOLS.items()}
+_PROTOCOL_NAMES: dict[int, Any] = {number: name for name, number in PROTOCOLS.items()}
 
 
 def is_ours(cookie: int) -> bool:
