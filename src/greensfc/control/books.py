@@ -36,10 +36,13 @@ class Books:
         self._sites = {server.id: server.node for server in self.network.servers}
         self._cpu_per_mbps, self._arc_delays = allocator.net.cpu_per_mbps.tolist(), allocator.net.arcs["delay"].tolist()
 
-    def book(self, flow: Flow, rate: float, route: Route) -> bool:
-        """Book a flow that has no route, if this one keeps every rule and uses only what the allocator may."""
+    def book(self, flow: Flow, rate: float, route: Route, well_formed: bool = False) -> bool:
+        """Book a flow that has no route, if this one keeps every rule and uses only what the allocator may.
+
+        A `well_formed` route has passed the checker for this very flow, so only its limits are in question.
+        """
         allocator, net, loads = self.allocator, self.allocator.net, self.loads
-        if any(
+        if not well_formed and any(
             fault.rule != "rate" for fault in check_route(flow, route, allocator.codec.arcs, self._sites, self.routing)
         ):
             return False

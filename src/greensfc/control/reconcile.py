@@ -12,12 +12,12 @@ def reconciled(state: State, proposal: Proposal) -> Books | str:
     """
     old, allocator = state.books, state.books.allocator
     books = Books(allocator, old.routing)
-    proposed = {stop.server for route in proposal.routes.values() for stop in route.stops}
+    proposed = proposal.servers()
     wanted = {server: None for server, machine in state.machines.items() if server in proposed and not machine.failed}
     allocator.restrict(wanted, state.failed_arcs)
     for name, booking in old.bookings.items():
-        if name in proposal.routes and proposal.flows[name] == booking.flow:
-            books.book(booking.flow, proposal.rates[name], proposal.routes[name])
+        if name in proposal.routes and proposal.is_for(booking.flow):
+            books.book(booking.flow, proposal.rates[name], proposal.routes[name], well_formed=True)
     left = [booking for name, booking in old.bookings.items() if booking.route and name not in books.bookings]
     # First on the proposal's own servers, so that latecomers do not keep others on for nothing.
     for hosts in (wanted, wanted | {server.id: None for server in state.servers("on")}):

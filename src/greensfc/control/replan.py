@@ -33,6 +33,13 @@ class Proposal:
     #: To be dropped unless its servers draw at most this, before load.
     most_active_w: float | None = None
 
+    def is_for(self, flow: Flow) -> bool:
+        then = self.flows.get(flow.id)
+        return then is flow or then == flow
+
+    def servers(self) -> set[str]:
+        return {stop.server for route in self.routes.values() for stop in route.stops}
+
 
 @dataclass(frozen=True)
 class Task:
