@@ -112,7 +112,7 @@ class Child:
 
     def __init__(self, name: str, namespace: str, folder: Path, arguments: Sequence[str]) -> None:
         self.name, self.log = name, folder / f"{name}.log"
-        self._command = ["ip", "netns", "exec", namespace, sys.executable, "-m", *arguments]
+        self._command = ["ip", "netns", "exec", namespace, sys.executable, "-P", "-m", *arguments]
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:

@@ -136,8 +136,8 @@ class Lab:
         self._forwarder = self._start(
             "forwarder", self._functions, "greensfc.lab.functions", self._write("lanes.json", lanes)
         )
-        for node in layout.problem.nodes:
-            host, address = self.host(node.id), layout.address(node.id)
+        for node in inventory.switch_at:
+            host, address = self.host(node), layout.address(node)
             # With the address on lo, a socket bound to eth0 reaches even its own host through the switch.
             setup = ["link set lo up", f"address add {address}/32 dev lo"]
             setup += [f"link set eth0 address {HOST_MAC} arp off up", f"route add default dev eth0 src {address}"]

@@ -1,0 +1,151 @@
+"""Wrong rules, replans and faults, with real packets on one ring of switches. Each test leaves it working."""
+
+import re
+import time
+from itertools import pairwise
+
+import pytest
+from support.lab import Stream, require_lab, ring, servers_of
+
+from greensfc.cli.lab import print_check
+from greensfc.lab.check import Outcome, check
+from greensfc.lab.machine import wait_for
+from greensfc.lab.testbed import Lab
+from greensfc.lab.traffic import Arrival, Hop
+
+CHAIN = ("fw", "ids", "fw")
+PROBLEM = ring(
+    [(name, name.upper(), 100, {"cpu": 1000, "functions": ["fw", "ids", f"only-{name}"]}) for name in "bd"],
+    [{"id": "stream", "source": "A", "target": "C", "rate_mbps": 1, "chain": CHAIN}],
+)
+
+
+@pytest.fixture(scope="module")
+def built():
+    require_lab()
+    with Lab(PROBLEM, ["--policy=paper", "--time-limit=0.5"]) as lab:
+        yield lab
+
+
+@pytest.fixture
+def lab(built):
+    built.settle()
+    return built
+
+
+def tables(lab, *options):
+    return {node: lab.ovs.ofctl(*options, "dump-flows", lab.layout.bridge(node)) for node in "ABCD"}
+
+
+def rules(lab):
+    return {node: sorted(text.splitlines()) for node, text in tables(lab, "--no-stats").items()}
+
+
+def ages(lab):
+    return [float(age) for text in tables(lab).values() for age in re.findall(r"duration=([\d.]+)s", text)]
+
+
+def test_only_the_planned_stamps_once_each_are_right():
+    fw, ids, other = Hop("fw", "b"), Hop("ids", "b"), Hop("fw", "d")
+    good = Arrival(0, (fw, ids))
+    assert Outcome("f", (fw, ids), 1, [good]).right
+    for wrong in ([], [good, good], *([Arrival(0, hops)] for hops in [(ids, fw), (other, ids), (fw,), (fw, ids, ids)])):
+        assert not Outcome("f", (fw, ids), 1, wrong).right
+    assert not Outcome("f", None, 1, [good]).right
+
+
+def test_the_check_fails_on_a_wrong_rule(lab, capsys):
+    assert print_check(lab) == 0
+    (server,) = servers_of(lab, "stream")
+    lanes, bridge = lab.layout.inventory.lanes_of, lab.layout.bridge(server.upper())
+    first, second = lanes[server, "fw"]
+    for action, seen in (
+        (f"output:{second.to_function}", f"3/3 arrived: fw@{server} > fw@{server}; planned"),
+        ("drop", "0/3 arrived; planned"),
+    ):
+        lab.ovs.ofctl("add-flow", bridge, f"cookie=7,priority=65000,in_port={first.from_function},actions={action}")
+        lab.ovs.appctl("revalidator/purge")
+        try:
+            assert print_check(lab) == 1
+        finally:
+            lab.ovs.ofctl("del-flows", bridge, "cookie=7/-1")
+            lab.ovs.appctl("revalidator/purge")
+        assert f"WRONG  stream  {seen}" in capsys.readouterr().out
+    assert print_check(lab) == 0
+
+
+def test_no_packet_is_lost_over_20_replans(lab):
+    (server,) = servers_of(lab, "stream")
+    with Stream(lab, "stream", per_s=500) as stream:
+        for _ in range(20):
+            # A flow that only the other server can take makes that one the cheapest place for the stream too.
+            server = "d" if server == "b" else "b"
+            lab.ask("/v1/flows/lure", "DELETE")
+            lure = {"id": "lure", "source": "A", "target": "A", "rate_mbps": 1, "chain": [f"only-{server}"]}
+            lab.ask("/v1/flows", "POST", lure)
+            lab.settle()
+            lab.ask(f"/v1/replans/{lab.ask('/v1/replans', 'POST', {})['id']}/apply", "POST")
+            lab.settle()
+            assert servers_of(lab, "stream") == {server}
+            assert stream.fresh(20).hops == tuple(Hop(function, server) for function in CHAIN)
+        lost = stream.finish()
+    lab.ask("/v1/flows/lure", "DELETE")
+    print(f"20 moves: lost {len(lost)} of {stream.probe.sent} in {stream.sent_at[-1] - stream.sent_at[0]:.1f} s")
+    assert lost == []
+    assert len(stream.arrivals) == stream.probe.sent
+    assert {tuple(hop.function for hop in arrival.hops) for arrival in stream.arrivals} == {CHAIN}
+
+
+def test_a_cut_link_is_routed_round(lab):
+    ends = lab.ask("/v1/flows/stream")["route"]["path"][:2]
+    with Stream(lab, "stream", per_s=500) as stream:
+        stream.fresh()
+        lab.set_link(*ends, up=False)
+        try:
+            stream.fresh(20)
+            lab.settle()
+            assert set(ends) not in map(set, pairwise(lab.ask("/v1/flows/stream")["route"]["path"]))
+            lost = stream.finish()
+            assert [outcome.right for outcome in check(lab)] == [True]
+        finally:
+            lab.set_link(*ends, up=True)
+    outage_s = stream.arrived_at[lost[-1] + 1] - stream.sent_at[lost[0]] if lost else 0
+    print(f"cut link: {1000 * outage_s:.0f} ms from the first lost packet to the next that arrived; lost {len(lost)}")
+    assert {tuple(hop.function for hop in arrival.hops) for arrival in stream.arrivals} == {CHAIN}
+    wait_for("the link's return", lambda: not lab.ask("/health")["failed_links"])
+
+
+def test_traffic_outlives_the_controller_and_its_restart_changes_no_rule(lab):
+    before = rules(lab)
+    with Stream(lab, "stream", per_s=200) as stream:
+        stream.fresh()
+        lab.controller.kill()
+        killed = time.monotonic()
+        try:
+            stream.fresh(200)
+        finally:
+            lab.controller.start()
+        lab.settle()
+        stream.fresh(100)
+        assert stream.finish() == []
+    assert rules(lab) == before
+    # A rule that was written again would be younger.
+    elapsed = time.monotonic() - killed
+    assert min(ages(lab)) > elapsed - 0.01
+
+
+def test_restarted_switches_get_their_rules_back(lab):
+    before = rules(lab)
+    assert all(before[node] for node in "AC")
+    lab.ovs.stop_switches()
+    stopped = time.monotonic()
+    lab.ovs.start_switches()
+    started = time.monotonic()
+
+    def counts(found):
+        return {node: len(lines) for node, lines in found.items()}
+
+    wait_for("the rules", lambda: counts(rules(lab)) == counts(before))
+    print(f"restarted switches: rules back {time.monotonic() - started:.1f} s after their start")
+    assert max(ages(lab)) < time.monotonic() - stopped + 0.01
+    assert [outcome.right for outcome in check(lab)] == [True]

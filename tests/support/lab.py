@@ -1,0 +1,90 @@
+"""Small problems and a steady stream for the lab's tests."""
+
+import os
+import threading
+import time
+
+import pytest
+
+from greensfc.lab.machine import missing, wait_for
+from greensfc.lab.traffic import Probe
+from greensfc.model.problem import Problem
+
+
+def require_lab(redfish=False):
+    if faults := missing(redfish):
+        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("; ".join(faults))
+
+
+def ring(servers, flows):
+    """Four nodes in a square. A server is (id, node, active_w, other fields)."""
+    return Problem.model_validate(
+        {
+            "nodes": [{"id": node} for node in "ABCD"],
+            "links": [
+                {"source": a, "target": b, "capacity_mbps": 1000, "delay_ms": 1} for a, b in ("AB", "BC", "CD", "DA")
+            ],
+            "functions": [{"id": kind, "cpu_per_mbps": 1} for kind in ("fw", "ids", "only-b", "only-d")],
+            "servers": [
+                {"id": name, "node": node, "active_w": watts, "idle_w": 50, **fields}
+                for name, node, watts, fields in servers
+            ],
+            "flows": flows,
+        }
+    )
+
+
+def servers_of(lab, flow):
+    route = lab.ask(f"/v1/flows/{flow}")["route"]
+    return {stop["server"] for stop in route["stops"]} if route else set()
+
+
+def decisions(lab):
+    return [f"{entry['cause']}: {entry['outcome']}" for entry in reversed(lab.ask("/v1/history?limit=1000")["history"])]
+
+
+class Stream:
+    """Sends on a thread. It never catches up after a pause, so a busy machine lowers the rate and causes no burst."""
+
+    def __init__(self, lab, name, per_s, size=200):
+        self.probe = Probe(lab, next(flow for flow in lab.layout.problem.flows if flow.id == name))
+        self.per_s, self.size, self.arrivals = per_s, size, []
+        #: By the packet's number.
+        self.sent_at, self.arrived_at = [], {}
+        self._stop, self._thread = threading.Event(), threading.Thread(target=self._run)
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._stop.set()
+        self._thread.join()
+        self.probe.__exit__()
+
+    def _run(self):
+        while not self._stop.wait(1 / self.per_s):
+            self.sent_at.append(time.monotonic())
+            self.probe.send(self.size)
+            self._collect()
+
+    def _collect(self):
+        for arrival in self.probe.receive():
+            self.arrived_at[arrival.number] = time.monotonic()
+            self.arrivals.append(arrival)
+
+    def fresh(self, count=1):
+        """The arrival of a packet that is sent after this call, and after count - 1 others."""
+        first, start = self.probe.sent + count, len(self.arrivals)
+        return wait_for("a packet", lambda: next((a for a in self.arrivals[start:] if a.number >= first), None), 60)
+
+    def finish(self):
+        """Stop, and return the numbers of the packets that were lost."""
+        self._stop.set()
+        self._thread.join()
+        deadline = time.monotonic() + 5
+        while len(self.arrivals) < self.probe.sent and time.monotonic() < deadline:
+            time.sleep(0.02)
+            self._collect()
+        self.probe.__exit__()
+        return sorted(set(range(self.probe.sent)) - {arrival.number for arrival in self.arrivals})
