@@ -83,6 +83,21 @@ async def test_a_change_of_order_drops_packets_rather_than_skip_a_function(squar
     assert seen - {f"{BY_B} out"} == {"A dropped", "A B ids@b fw@b C out"}
 
 
+async def test_while_chains_change_a_packet_gets_the_old_one_or_the_new_one(square, network, driving, sent):
+    draw, walks, old = random.Random(2), [], []
+    async with driving(routed(square.flows[0].model_copy(update={"chain": ()}), "A B C")) as driver:
+        sent.after = lambda: walks.append(network.walk(square.flows[0]))
+        for _ in range(8):
+            new, node = draw.choices(["fw", "ids"], k=draw.randrange(3)), draw.choice("BD")
+            new = ["ids", "fw"] if new == ["ids", "ids"] else new  # There is one lane of ids.
+            text = " ".join(["A", node, *(f"{name}@{node.lower()}" for name in new), "C"])
+            await driver.reroute(routed(square.flows[0].model_copy(update={"chain": new}), text))
+            assert network.walk(square.flows[0]) == delivered(text)
+            for walk in walks:
+                assert walk == ["A", "dropped"] or [word[:-2] for word in walk if "@" in word] in (old, new)
+            old, walks[:] = new, []
+
+
 @pytest.mark.parametrize("room", [0, 1, 2])
 async def test_a_refused_rule_takes_its_flow_back_and_no_other(square, network, driving, room):
     web, _, near = square.flows

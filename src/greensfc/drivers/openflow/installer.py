@@ -87,7 +87,8 @@ class Installer:
         if any(self._is_entry(rule) and key not in target for key, rule in present.items()):
             return True
         outgoing = [rule for key, rule in present.items() if rule.match and target.get(key) != rule]
-        if not (outgoing and any(rule.match for rule in missing)):
+        # One head alone changes in one step: a packet has either the old chain or the new one.
+        if len(outgoing) < 2 or not any(rule.match for rule in missing):
             return False
         return not self._legs(outgoing, present) <= self._legs(target.values(), target)
 
