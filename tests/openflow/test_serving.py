@@ -2,6 +2,7 @@ import asyncio
 import os
 import shutil
 import subprocess
+import sys
 import time
 
 import pytest
@@ -142,3 +143,18 @@ async def test_a_switch_that_is_unknown_or_too_old_is_turned_away_with_the_reaso
         await until(lambda: len(driver.history) >= 2)
         assert {why for _, why in driver.history} >= {"the inventory has no dpid 0x9", "it does not speak OpenFlow 1.3"}
         assert driver.status().in_step
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--poll", "nan"], "--poll: must be from 0.1 to 3600 seconds"),
+        (["--hold", "-1"], "--hold: must be from 0"),
+        (["--allow-power-off"], "add --inventory"),
+        (["--inventory", "any.yaml", "--boot-speed", "2"], "--boot-speed: applies to simulated servers"),
+    ],
+)
+def test_bad_flags_exit_with_2_and_leave_no_database(flags, message, tmp_path):
+    command = [sys.executable, "-m", "greensfc", "serve", "any.yaml", "--port", "0", *flags]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=120)
+    assert (done.returncode, message in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
