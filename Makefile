@@ -12,6 +12,8 @@ demo: $(VENV)/.runtime
 	@echo "Open build/abilene.html in a browser to see the plan."
 
 test: $(VENV)/.dev
+	@# Compile the solver once, rather than in both test processes.
+	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml -o - > /dev/null
 	$(BIN)/pytest -n 2
 
 lint: $(VENV)/.dev
