@@ -130,7 +130,8 @@ def guard_rules(problem: Problem, inventory: Inventory) -> list[Rule]:
 def plan_rules(problem: Problem, plan: Plan, inventory: Inventory) -> list[Rule]:
     """All rules of a valid plan, with labels counted up from the first."""
     routes, labels = {route.flow: route for route in plan.routes}, iter(LABELS)
-    rules, faults = guard_rules(problem, inventory), []
+    rules = guard_rules(problem, inventory)
+    faults: list[str] = []
     for flow in problem.flows:
         try:
             rules += flow_rules(inventory, flow, routes.get(flow.id), labels)
