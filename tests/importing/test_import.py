@@ -219,3 +219,31 @@ def test_reading_a_problem_loads_no_importer():
         "print([m for m in sys.modules if m.endswith(('networkx', 'numpy', 'tables', 'topologies', 'assemble'))])"
     )
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_two_names_of_a_catalogue_function_are_one_function_unless_both_are_defined():
+    flows = "source,target,chain\nA,B,Firewall>nat\nA,C,fw\n"
+    problem = imported(flows=flows, servers="node,functions\nA,FW nat\n")
+    assert [function.id for function in problem.functions] == ["firewall", "nat"]
+    assert list(problem.flows[1].chain) == ["firewall"]
+    assert list(problem.servers[0].functions) == ["firewall", "nat"]
+    assert any("'fw' as 'firewall'" in line for line in problem.assumptions)
+    measured = imported(flows=flows, functions="id,cpu_per_mbps\nfw,0.5\n")
+    assert [(function.id, function.cpu_per_mbps) for function in measured.functions] == [("fw", 0.5), ("nat", 0.001)]
+    apart = imported(flows=flows, functions="id\nfw\nfirewall\n")
+    assert [flow.chain[0] for flow in apart.flows] == ["firewall", "fw"]
+
+
+def test_a_misspelt_catalogue_function_gets_a_hint():
+    problem = imported(flows="source,target,chain\nA,B,fierwall\n")
+    assert any("Is 'fierwall' a slip for 'firewall'?" in line for line in problem.assumptions)
+
+
+def test_a_planners_headings_are_read_and_unrelated_ones_get_no_guess():
+    problem = imported(
+        flows="From,To,Peak (Gbps),SLA latency (ms),Owner,Chian\nA,B,0.2,40,Ann,fw\n", servers="Site,Notes\nA,old\n"
+    )
+    assert (problem.flows[0].rate_mbps, problem.flows[0].max_delay_ms) == (200, 40)
+    notes = " ".join(problem.assumptions)
+    assert "'Owner', 'Chian' (did you mean chain?)" in notes
+    assert notes.count("did you mean") == 1

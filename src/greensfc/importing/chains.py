@@ -62,18 +62,28 @@ def define_functions(draft: Draft, defaults: Defaults) -> None:
     """Match each name in a chain or on a server to a function, adding those that nobody defined."""
     defined = [function["id"] for function in draft.functions if "id" in function]
     exact, by_case = set(defined), {name.casefold(): name for name in reversed(defined)}
+    by_kind = {_common_name(name): name for name in reversed(defined) if _common_name(name) in _CATALOGUE}
     respelt: dict[str, str] = {}
+    merged: list[str] = []
     for items, key in ((draft.flows, "chain"), (draft.servers, "functions")):
         for item in items:
             for name in item.get(key, ()):
                 if name in exact or name in respelt:
                     continue
-                if (folded := name.casefold()) not in by_case:
+                folded, kind = name.casefold(), _common_name(name)
+                if folded not in by_case and kind in by_kind:
+                    by_case[folded] = by_kind[kind]
+                    merged.append(f"{quote(name)} as {quote(by_kind[kind])}")
+                elif folded not in by_case:
                     by_case[folded] = folded if folded in _CATALOGUE or folded in SYNONYMS else name
                     draft.functions.append({"id": by_case[folded]})
+                    if kind in _CATALOGUE:
+                        by_kind[kind] = by_case[folded]
                 respelt[name] = by_case[folded]
             if key in item:
                 item[key] = [respelt.get(name, name) for name in item[key]]
+    if merged:
+        draft.assume("Functions", f"Read {', '.join(merged[:12])}; define both to keep them apart (--functions).")
     listed: list[str] = []
     unknown: list[str] = []
     for function in draft.functions:
@@ -91,7 +101,11 @@ def define_functions(draft: Draft, defaults: Defaults) -> None:
         )
     if unknown:
         cost = f"{defaults.cpu_per_mbps:g} cpu per Mbit/s (--cpu-per-mbps)"
-        guesses = ((name, closest(name, defined + listed)) for name in unknown[:MAX_HINTS] if name not in exact)
+        guesses = (
+            (name, closest(name, defined + listed) or closest(name, [*_CATALOGUE, *SYNONYMS], 0.8))
+            for name in unknown[:MAX_HINTS]
+            if name not in exact
+        )
         hint = next((f" Is {quote(name)} a slip for {quote(guess)}?" for name, guess in guesses if guess), "")
         draft.assume("Functions", f"Gave {some(unknown)}, with no stated cost and not in the catalogue, {cost}.{hint}")
 

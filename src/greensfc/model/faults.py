@@ -61,12 +61,12 @@ def quote(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def closest(word: str, choices: Collection[str]) -> str | None:
+def closest(word: str, choices: Collection[str], likeness: float = 0.6) -> str | None:
     def fold(text: str) -> str:
         return normalize("NFKC", text[:100]).strip().casefold()
 
     folded = {fold(choice): choice for choice in choices}
-    matches = get_close_matches(fold(word), folded, n=1)
+    matches = get_close_matches(fold(word), folded, n=1, cutoff=likeness)
     return folded[matches[0]] if matches else None
 
 

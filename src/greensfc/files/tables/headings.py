@@ -34,7 +34,14 @@ _TARGET = Field(
     "destination dst dest to targetnode destinationnode dstnode tonode egress nodeb node2 zend bend siteb",
     True,
 )
-_RATE_WORDS = "rate demand traffic bandwidth bitrate datarate throughput bw volume value"
+_RATE_WORDS = (
+    "rate demand traffic bandwidth bitrate datarate throughput bw volume value"
+    " trafficvolume peakrate peaktraffic peakbandwidth peak"
+)
+_BOUND_WORDS = (
+    "maxdelay maximumdelay maxlatency delaybound delaybudget delaylimit latencybound latencybudget latencylimit"
+    " slalatency latencysla sladelay latency delay"
+)
 FLOWS = (
     Field("id", "text", "flowid flow flowname name demandid"),
     _SOURCE,
@@ -42,7 +49,7 @@ FLOWS = (
     Field("rate_mbps", "rate", _RATE_WORDS),
     Field("chain", "list", "servicechain functionchain sfc functions vnfs vnfchain"),
     Field("ordered", "flag"),
-    Field("max_delay_ms", "delay", "maxdelay maximumdelay maxlatency delaybound delaybudget delaylimit latency delay"),
+    Field("max_delay_ms", "delay", _BOUND_WORDS),
     Field("priority", "count", "prio weight"),
     Field("match", "match", "packetmatch"),
 )
@@ -122,5 +129,5 @@ def recognised(cells: Iterable[str], fields: Fields) -> set[str]:
 def suggestion(text: str, fields: Iterable[Field]) -> str | None:
     """The field that a misspelt heading is nearest to."""
     names = {word: field.name for field in fields for word in (_key(field.name), *field.words.split()) if word[2:]}
-    word = closest(_key(text), names)
+    word = closest(_key(text), names, likeness=0.7)  # Among so many words, a looser match is chance.
     return names[word] if word and abs(len(word) - len(_key(text))) <= 4 else None
