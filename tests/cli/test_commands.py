@@ -164,3 +164,22 @@ def test_a_printed_plan_is_json_in_any_locale():
     printed = run("plan", "problem.json", "-o", "-").stdout
     assert printed.isascii()
     assert json.loads(printed)["routes"][0]["flow"] == "Zürich"
+
+
+@pytest.mark.parametrize("name", ["out.html", "out.CSV", "out.csv.gz"])
+@pytest.mark.parametrize("command", ["plan problem.json", "import problem.json", "generate"])
+def test_json_is_not_written_over_a_page_or_a_table(command, name):
+    Path(name).write_text("mine")
+    refused = run(*command.split(), "-o", name)
+    assert (refused.exit_code, Path(name).read_text()) == (2, "mine")
+    assert "end the name in .json or .yaml" in refused.stderr
+
+
+@pytest.mark.parametrize("source", ["sndlib/abilene", "net.gml", "series.csv"])
+@pytest.mark.parametrize("command", ["replay {} series.csv", "generate --from {} --iteration 2"])
+def test_a_network_in_place_of_a_finished_problem_points_to_import(command, source):
+    Path("net.gml").write_text('graph [ node [ id 0 label "A" ] ]')
+    Path("series.csv").write_text("time,A>B\n2024-01-01T00:00:00Z,1\n")
+    refused = run(*command.format(source).split())
+    assert refused.exit_code == 2
+    assert "greensfc import" in refused.stderr

@@ -92,6 +92,7 @@ def generate(
     from ..files import documents
     from ..files.json_text import format_json
     from ..files.text import ensure_writable
+    from ..importing.sources import finished_problem
     from ..studies.generate import generate_paper, generate_series, generate_services, grow
     from ..studies.generate.paper import PaperOptions
     from ..studies.generate.services import ServiceOptions
@@ -110,6 +111,8 @@ def generate(
             ensure_writable(path, inputs=inputs)
         if file and series and file.resolve() == series.resolve():
             raise InputError(f"{series}: is named for both the problem and the series; give two files")
+        if file:
+            documents.ensure_document_name(file, ". --series writes a table of traffic")
         if base and topology:
             raise InputError("give either a topology to draw on or --from with a finished problem, not both")
         if base and series and not output and iteration != 1:
@@ -119,7 +122,7 @@ def generate(
                 _refuse(traffic, "needs --series FILE")
             if base:
                 _refuse(given("model") | paper | services, "has no effect with --from; drop one of them")
-                problem = documents.load(base)
+                problem = finished_problem(base)
             elif model == "services" or (model is None and load is not None):
                 _refuse(paper.keys() - services.keys(), "belongs to --model paper, not to services")
                 problem = generate_services(topology, seed=seed, **services)

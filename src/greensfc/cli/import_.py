@@ -23,7 +23,7 @@ def import_(
 
     Each assumption is printed, and recorded in the problem. Exits with 2 on bad input.
     """
-    from ..files.documents import save, to_data
+    from ..files.documents import ensure_document_name, save, to_data
     from ..files.json_text import format_json
     from ..files.text import ensure_writable
 
@@ -31,6 +31,7 @@ def import_(
     with reporting_bad_input():
         if file:
             ensure_writable(file, inputs=flags.files(source))
+            ensure_document_name(file)
         problem = flags.read(source)
         if file:
             save(problem, file)

@@ -60,7 +60,7 @@ def plan(
 
     Ctrl-C keeps the best plan so far. Exits with 3 if some flows were rejected, and with 2 on bad input.
     """
-    from ..files.documents import load_plan, save, to_data
+    from ..files.documents import ensure_document_name, load_plan, save, to_data
     from ..files.json_text import format_json
     from ..files.text import ensure_writable
     from ..model.errors import InputError
@@ -72,6 +72,7 @@ def plan(
         previous = load_plan(previous_file) if previous_file else None
         if output and not to_stdout:
             ensure_writable(output, inputs=flags.files(source))
+            ensure_document_name(output, ". --report writes a page, and `greensfc report` tables and figures")
         if report == Path("-"):
             raise InputError("--report: needs a file name; `greensfc report PROBLEM PLAN -o -` prints a page")
         ensure_distinct([output, report])

@@ -53,11 +53,11 @@ def replay(
 
     The routes of each step are decided from earlier steps alone. Exits with 2 on bad input.
     """
-    from ..files.documents import load
     from ..files.json_text import format_json
     from ..files.tables import TableOptions, read_series
     from ..files.text import write_by_name
     from ..files.topologies import read_sndlib_series
+    from ..importing.sources import finished_problem
     from ..model.errors import InputError
 
     to_stdout = output == Path("-")
@@ -66,7 +66,7 @@ def replay(
             raise InputError("--log and --report need a file name; only -o takes -")
         outputs, is_folder = [None if to_stdout else output, log, report], series_file.is_dir()
         options = TableOptions(encoding, delimiter, decimal, date_order, sheet, time_zone, rate_unit)
-        problem = load(problem_file)
+        problem = finished_problem(problem_file)
         series = (
             read_sndlib_series(series_file, rate_unit=rate_unit) if is_folder else read_series(series_file, options)
         )

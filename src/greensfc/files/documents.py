@@ -19,6 +19,7 @@ Document = TypeVar("Document", Problem, Plan)
 Model = TypeVar("Model", bound=BaseModel)
 
 _YAML_SUFFIXES = (".yaml", ".yml")
+_FOREIGN_SUFFIXES = (".html", ".htm", ".csv", ".tsv", ".xlsx", ".xls", ".gml", ".graphml", ".png", ".svg", ".pdf")
 # Finding the lines of faults in JSON takes a second, slower parse.
 _MAX_LOCATED_CHARACTERS = 1_000_000
 
@@ -44,6 +45,12 @@ def save(document: Problem | Plan, path: str | os.PathLike[str]) -> None:
         write_by_name(path, format_yaml(to_data(document)))
     else:
         write_by_name(path, format_json(to_data(document)))
+
+
+def ensure_document_name(path: Path, remedy: str = "") -> None:
+    """Refuse a name that promises a page, a table or a picture, which would then hold JSON."""
+    if (suffix := content_suffix(path)) in _FOREIGN_SUFFIXES:
+        raise InputError(f"{path}: -o writes JSON or YAML, not {suffix}; end the name in .json or .yaml{remedy}")
 
 
 def to_data(document: Problem | Plan) -> dict[str, Any]:

@@ -40,6 +40,16 @@ def own_problem(source: object) -> Problem | None:
         raise
 
 
+def finished_problem(path: File) -> Problem:
+    """Load a problem for a command that fills no gaps."""
+    if (problem := own_problem(os.fspath(path))) is None:
+        raise InputError(
+            f"{path}: is not a problem file; check the path and the order of the files, "
+            "or make a problem from a network with `greensfc import NETWORK -o problem.json`"
+        )
+    return problem
+
+
 def _may_be_topohub(source: File) -> bool:
     return isinstance(source, str) and bool(_TOPOHUB_NAME.fullmatch(source)) and not os.path.lexists(source)
 
