@@ -51,6 +51,8 @@ def test_bad_requests_are_explained_and_change_nothing(serving):
         ("flows", " " * 16385, 413, "16,384"),
         ("flows", iter([b" " * 9000] * 2), 413, "16,384"),
         ("measurements", '{"rates": {"x": -1}}', 422, "rates.x"),
+        ("measurements", "{}", 422, "rates: is required"),
+        ("measurements", '{"rates": {}, "x": 4}', 422, "x: unknown field"),
         ("measurements", '{"rates": {"\\ud800": 1}}', 422, "rates"),
         ("failures", "{}", 422, "either server or link"),
         ("failures", '{"server": "q"}', 422, "'q'"),

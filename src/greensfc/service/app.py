@@ -26,6 +26,8 @@ DESCRIPTION = (
     f"Bodies are application/json, of at most {BODY_BYTES:,} bytes, or {MEASUREMENTS_BYTES:,} for measurements."
 )
 
+_PLAIN_WORDS = {"missing": "is required; add it", "extra_forbidden": "unknown field; /docs lists the fields"}
+
 
 def create_app(service: Service, token: str | None = None) -> FastAPI:
     """The service runs for as long as the application does."""
@@ -113,4 +115,5 @@ def _faults(request: Request, error: RequestValidationError) -> Iterator[str]:
             yield f"body: is not valid JSON at character {detail['loc'][-1]}: {detail['ctx']['error']}"
         else:
             place = ".".join(map(str, detail["loc"][1:] or detail["loc"]))
-            yield f"{place}: {detail['msg'].removeprefix('Value error, ')}"
+            cause = _PLAIN_WORDS.get(detail["type"]) or detail["msg"].removeprefix("Value error, ")
+            yield f"{place}: {cause}"
