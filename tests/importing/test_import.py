@@ -247,3 +247,10 @@ def test_a_planners_headings_are_read_and_unrelated_ones_get_no_guess():
     notes = " ".join(problem.assumptions)
     assert "'Owner', 'Chian' (did you mean chain?)" in notes
     assert notes.count("did you mean") == 1
+
+
+@pytest.mark.parametrize("text", ["DEMANDS 1\nlabel src dest bw\nd 0 1 5\n", '<?xml version="1.0"?>\n<network/>\n'])
+def test_a_file_of_demands_given_as_flows_points_to_the_right_flag(text):
+    Path("traffic.txt").write_text(text)
+    done = run("import links.csv --flows traffic.txt")
+    assert done.exit_code == 2 and "with --demands" in done.stderr

@@ -49,7 +49,7 @@ def import_problem(
     if servers:
         _replace(draft, "Servers", read_servers(Path(servers), tables, nodes))
     if flows:
-        _replace(draft, "Flows", read_flows(Path(flows), tables, nodes))
+        _replace(draft, "Flows", _read_flows(Path(flows), tables, nodes))
     paths = Paths(draft)
     if invented := not (draft.flows or flows or demands or from_problem):
         invent_flows(draft, paths, defaults)
@@ -122,6 +122,17 @@ def _start(
     add_network(draft, topology, defaults)
     add_demands(draft, topology.demands)
     return draft, False
+
+
+def _read_flows(path: Path, tables: TableOptions, nodes: list[str]) -> Rows:
+    try:
+        return read_flows(path, tables, nodes)
+    except InputError:
+        from ..files.topologies import is_topology
+
+        if path.is_file() and is_topology(path):
+            raise InputError(f"{path}: is not a table; give REPETITA or SNDlib demands with --demands") from None
+        raise
 
 
 def _replace(draft: Draft, topic: Topic, rows: Rows) -> None:
