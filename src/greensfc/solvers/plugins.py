@@ -37,6 +37,6 @@ def find_plugin(name: str) -> Plugin | None:
         hint = f"; for a file, write {source}.py:{attribute}" if source and Path(f"{source}.py").is_file() else ""
         raise InputError(f"algorithm: cannot load {name}: {type(error).__name__}: {error}{hint}") from error
     if not callable(found):
-        raise InputError(f"algorithm: {name} names no function")
+        raise InputError(f"algorithm: {name} names no function; check the spelling after the colon")
     plugin: Plugin = found
     return plugin

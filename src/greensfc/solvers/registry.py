@@ -72,5 +72,6 @@ def resolve(name: str | Plugin, horizon: Horizon | None) -> tuple[Algorithm, Hor
         if plugin := find_plugin(str(name)):
             return Algorithm(name, plugin=plugin), horizon or "long"
         guess = "".join(f"did you mean {match}? " for match in get_close_matches(key, names(), 1))
-        raise InputError(f"algorithm: {name!r} is unknown; {guess}The choices are {', '.join(names())}")
+        own = f"{name}:FUNCTION" if key.endswith(".py") else "FILE.py:FUNCTION"
+        raise InputError(f"algorithm: {name!r} is unknown; {guess}use {', '.join(names())}, or your own as {own}")
     return _ALGORITHMS[key], horizon or "long"
