@@ -9,6 +9,7 @@ from .model.check import Violation as Violation
 from .model.check import check as check
 from .model.errors import InputError as InputError
 from .model.match import Match as Match
+from .model.plan import Contingency as Contingency
 from .model.plan import Milestone as Milestone
 from .model.plan import Plan as Plan
 from .model.plan import Rejection as Rejection
@@ -23,6 +24,7 @@ from .model.problem import Link as Link
 from .model.problem import Node as Node
 from .model.problem import Policy as Policy
 from .model.problem import Problem as Problem
+from .model.problem import Risk as Risk
 from .model.problem import Server as Server
 from .model.series import Series as Series
 from .report.drawing import draw_plan as draw_plan

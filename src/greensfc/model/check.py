@@ -160,7 +160,8 @@ def _servers(
         if used and server.state == "off" and not long_term:
             yield Violation("state", subject, "is off before the plan, and the short horizon cannot switch it on")
         due = "active" if used else unused_state(server, plan.settings.horizon)
-        if entry.state != due and (used or complete):
+        stands_by = bool(plan.settings.survive) and long_term and not used and entry.state == "idle"
+        if entry.state != due and not stands_by and (used or complete):
             cause = "a flow stops there" if used else "no flow stops there"
             kept = " and it is to be kept on" if due == "idle" and long_term else ""
             yield Violation("state", subject, f"is {entry.state}, but must be {due} since {cause}{kept}")

@@ -40,6 +40,7 @@ Name = Annotated[str, Field(min_length=1), BeforeValidator(_integer_as_text)]
 Version = Annotated[Literal[1], BeforeValidator(_known_version)]
 Positive = Annotated[float, Field(ge=1e-9, le=LARGEST), NUMERIC]
 Minimize = Literal["power", "cost", "carbon"]
+FailureKind = Literal["server", "link", "node", "risk"]
 ServerState = Literal["off", "idle", "active"]
 
 

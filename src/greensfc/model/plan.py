@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from .fields import Integer, Minimize, Number, Record, ServerState, Version
+from .fields import FailureKind, Integer, Minimize, Number, Record, ServerState, Version
 
 Horizon = Literal["long", "short"]
 Routing = Literal["walk", "simple"]
@@ -28,6 +28,9 @@ class Settings(PlanItem):
     gap: Number | None = Field(default=None, description="The proven gap, as a share, that was good enough to stop.")
     max_moves: Integer | None = Field(default=None, description="The cap on moved flows.")
     iterations: Integer | None = Field(default=None, description="The limit on search steps.")
+    survive: tuple[FailureKind, ...] | None = Field(
+        default=None, description="The kinds of single failure that the plan has contingencies for."
+    )
 
 
 class Summary(PlanItem):
@@ -40,7 +43,7 @@ class Summary(PlanItem):
     carbon_g_per_h: Number | None = Field(default=None, description="Its CO2 in g, if every such node has a figure.")
     hops: Integer = Field(description="Arc crossings of all routes, without their replies.")
     status: Literal["optimal", "feasible"] = Field(
-        default="feasible", description="optimal only if admission and what is minimized are proven."
+        default="feasible", description="optimal only if admission, loss and what is minimized are proven."
     )
     power_bound_w: Number | None = Field(
         default=None, description="Proven least draw of any plan that admits as much priority, in W."
@@ -55,6 +58,15 @@ class Summary(PlanItem):
         default=None, description="Weighted sum of power and reconfiguration, when alpha is above 0."
     )
     objective_bound: Number | None = Field(default=None, description="Proven lower bound on objective.")
+    lost_priority: Number | None = Field(
+        default=None, description="With survive: the priority of the flows that are lost, added up over all failures."
+    )
+    lost_priority_bound: Number | None = Field(
+        default=None, description="Proven least lost_priority of any plan that admits as much priority."
+    )
+    unprotected_power_w: Number | None = Field(
+        default=None, description="With survive: the draw of the best plan found that survives nothing, in W."
+    )
     interrupted: bool | None = Field(default=None, description="True if Ctrl-C or the caller ended the solve early.")
 
 
@@ -98,6 +110,16 @@ class Rejection(PlanItem):
     reason: str = Field(description="What blocks it.")
 
 
+class Contingency(PlanItem):
+    """What becomes of the flows that one failure hits. Nothing else moves, and nothing starts."""
+
+    servers: tuple[str, ...] = Field(default=(), description="The ids of the servers that fail.")
+    links: tuple[tuple[str, str], ...] = Field(default=(), description="The two nodes of each link that fails.")
+    nodes: tuple[str, ...] = Field(default=(), description="The ids of the nodes that fail.")
+    routes: tuple[Route, ...] = Field(default=(), description="The new route of each flow that is saved.")
+    lost: tuple[Rejection, ...] = Field(default=(), description="The flows that are not.")
+
+
 class Milestone(PlanItem):
     """The best plan and the bound at a moment of the search."""
 
@@ -118,4 +140,7 @@ class Plan(PlanItem):
     servers: tuple[ServerPlan, ...]
     routes: tuple[Route, ...]
     rejected: tuple[Rejection, ...]
+    contingencies: tuple[Contingency, ...] | None = Field(
+        default=None, description="With survive: an entry for each failure that touches a route."
+    )
     progress: tuple[Milestone, ...] | None = Field(default=None, description="How the search went (auto, grr).")

@@ -149,11 +149,21 @@ class Flow(Item):
     _relation_faults = staticmethod(flow_faults)
 
 
+class Risk(Item):
+    """Parts that fail together, such as the links in one duct or the servers in one rack."""
+
+    id: Name = Field(description="Unique among risks.")
+    servers: tuple[Name, ...] = Field(default=(), description="Server ids.")
+    links: tuple[tuple[Name, Name], ...] = Field(default=(), description="The two nodes of each, in either order.")
+    nodes: tuple[Name, ...] = Field(default=(), description="Node ids. Each takes its links and servers with it.")
+
+
 class Policy(Item):
     """What holds for the whole network: headroom, functions to keep apart, and what power costs."""
 
     max_link_utilization: Share = Field(default=1, description="Usable share of each arc, background included.")
     max_server_utilization: Share = Field(default=1, description="Usable share of each server's cpu and each instance.")
+    max_utilization_in_failure: Share = Field(default=1, description="In place of both of those, during a failure.")
     apart: tuple[tuple[Name, ...], ...] = Field(default=(), description="Pairs of functions that share no server.")
     pue: Pue = Field(default=1, description="How many times each watt counts, at nodes that do not say.")
     price_per_kwh: Amount | None = Field(default=None, description="At nodes that do not say. Absent: unknown.")
@@ -173,6 +183,7 @@ class Problem(Item):
     servers: tuple[Server, ...]
     flows: tuple[Flow, ...]
     policy: Policy = Policy()
+    risks: tuple[Risk, ...] = Field(default=(), description="What fails together, for plans that survive risks.")
     assumptions: tuple[str, ...] = Field(default=(), description="What was assumed in making it. Plans ignore this.")
 
     _relation_faults = staticmethod(problem_faults)
