@@ -1,28 +1,17 @@
 """Judge a plan from the problem alone. Nothing here is shared with the solvers."""
 
 from collections import Counter
-from collections.abc import Collection, Container, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from math import isclose
 
-from .plan import Plan, Route, Routing, ServerPlan
-from .problem import Flow, Function, Link, Problem, Server
+from .plan import Plan, Route, ServerPlan
+from .problem import Function, Problem, Server
+from .rules import Violation as Violation
+from .rules import arc_load_faults, delay_faults, is_over, server_load_faults
+from .rules import check_route as check_route
+from .survival import survival_faults
 from .tariffs import MEASURES, Totals
 from .usage import TOLERANCE, Instances, Usage, measure_instances, measure_power, measure_usage, unused_state
-from .words import count
-
-
-@dataclass(frozen=True)
-class Violation:
-    """One broken rule. `rule` is a stable keyword, `subject` is such as "flow web"."""
-
-    rule: str
-    subject: str
-    message: str
-
-    def __str__(self) -> str:
-        return f"{self.subject}: {self.message}"
 
 
 def check(problem: Problem, plan: Plan) -> list[Violation]:
@@ -51,32 +40,15 @@ def check(problem: Problem, plan: Plan) -> list[Violation]:
     usage = measure_usage(problem, countable.values())
     # With a broken route left out, loads are too low to call a server unused or the power wrong.
     complete = len(countable) == len(plan.routes)
-    found += _delays(flows, usage)
-    found += _arc_loads(arcs, usage, problem.policy.max_link_utilization)
+    found += delay_faults(flows, usage.flow_delay_ms)
+    found += arc_load_faults(arcs, usage.arc_mbps, problem.policy.max_link_utilization)
     instances = measure_instances(problem, plan.servers, usage)
     found += _servers(problem, plan, usage, instances, complete)
+    # A fault of normal running would come up again in every failure.
+    if not found and (plan.settings.survive or plan.contingencies):
+        found += survival_faults(problem, plan)
     found += _totals(plan, measure_power(problem, plan, usage, instances).totals if complete else None)
     return found
-
-
-def check_route(
-    flow: Flow, route: Route, arcs: Container[tuple[str, str]], sites: dict[str, str], routing: Routing
-) -> list[Violation]:
-    """The rules that a route can break alone, its delay aside. `sites` holds each server's node."""
-    faults = list(_route_faults(flow, route, arcs, sites))
-    if routing == "simple" and len(set(route.path)) < len(route.path):
-        faults.append(("simple", f"returns to {Counter(route.path).most_common(1)[0][0]}, but routing is simple"))
-    if flow.serve_at is not None:
-        faults += (
-            ("serve-at", f"stops for {stop.function} at {sites[stop.server]}, which is not in its serve_at")
-            for stop in route.stops
-            if stop.server in sites and sites[stop.server] not in flow.serve_at
-        )
-    return [Violation(rule, f"flow {route.flow}", message) for rule, message in faults]
-
-
-def _over(value: float, limit: float) -> bool:
-    return value > limit * (1 + TOLERANCE) + 1e-9
 
 
 def _coverage(kind: str, expected: Collection[str], named: Iterable[str]) -> Iterator[Violation]:
@@ -91,57 +63,6 @@ def _coverage(kind: str, expected: Collection[str], named: Iterable[str]) -> Ite
             yield Violation("coverage", f"{kind} {name}", "is missing from the plan")
 
 
-def _route_faults(
-    flow: Flow, route: Route, arcs: Container[tuple[str, str]], sites: dict[str, str]
-) -> Iterator[tuple[str, str]]:
-    """The faults that keep a route's loads from being counted."""
-    path, two_way = route.path, flow.return_mbps is not None
-    if not path:
-        yield "path", "has an empty path"
-    elif path[0] != flow.source or path[-1] != flow.target:
-        yield "path", f"runs from {path[0]} to {path[-1]}, not from {flow.source} to {flow.target}"
-    for arc in pairwise(path):
-        if arc not in arcs:
-            yield "path", f"goes from {arc[0]} to {arc[1]}, where there is no link"
-        elif two_way and arc[::-1] not in arcs:
-            yield "path", f"goes from {arc[0]} to {arc[1]}, where there is no link back for its replies"
-    met = tuple([stop.function for stop in route.stops])
-    if met != flow.chain and (flow.ordered or sorted(met) != sorted(flow.chain)):
-        yield "chain", f"meets [{', '.join(met)}], but its chain is [{', '.join(flow.chain)}]"
-    reached = 0
-    for stop in route.stops:
-        at = stop.at
-        if not 0 <= at < len(path):
-            yield "stop", f"stops for {stop.function} at index {at}, outside its path of {len(path)} nodes"
-            continue
-        if at < reached:
-            yield "stop", f"stops for {stop.function} at index {at}, after a stop at index {reached}"
-        reached = at
-        if stop.server not in sites:
-            yield "stop", f"stops at server {stop.server}, which is not in the problem"
-        elif sites[stop.server] != path[at]:
-            yield "stop", f"stops at server {stop.server} at node {path[at]}, but that is at {sites[stop.server]}"
-    if flow.rate_mbps is None and (route.assumed_mbps is None or route.assumed_mbps < 0):
-        yield "rate", "has no rate_mbps, so its route needs an assumed_mbps of 0 or more"
-
-
-def _delays(flows: dict[str, Flow], usage: Usage) -> Iterator[Violation]:
-    for name, delay in usage.flow_delay_ms.items():
-        bound = flows[name].max_delay_ms
-        if bound is not None and _over(delay, bound):
-            yield Violation("delay", f"flow {name}", f"takes {delay:.8g} ms, above its bound of {bound:.8g} ms")
-
-
-def _arc_loads(arcs: dict[tuple[str, str], Link], usage: Usage, share: float) -> Iterator[Violation]:
-    for (source, target), planned in usage.arc_mbps.items():
-        link = arcs[source, target]
-        load = planned + link.background_mbps
-        limit = share * link.capacity_mbps
-        if _over(load, limit):
-            message = f"carries {load:.8g} Mbit/s, above its limit of {limit:.8g} Mbit/s"
-            yield Violation("link-capacity", f"link {source} > {target}", message)
-
-
 def _servers(
     problem: Problem, plan: Plan, usage: Usage, instances: Mapping[str, Instances], complete: bool
 ) -> Iterator[Violation]:
@@ -151,9 +72,8 @@ def _servers(
     for server in problem.servers:
         subject = f"server {server.id}"
         used = usage.server_mbps[server.id]
-        for rule, message in _capacity_faults(
-            server, usage, instances[server.id], functions, policy.max_server_utilization
-        ):
+        yield from server_load_faults(server, usage, instances[server.id], functions, policy.max_server_utilization)
+        for rule, message in _reservation_faults(server, instances[server.id]):
             yield Violation(rule, subject, message)
         if (entry := entries.get(server.id)) is None:
             continue
@@ -171,24 +91,14 @@ def _servers(
             yield Violation(rule, subject, message)
 
 
-def _capacity_faults(
-    server: Server, usage: Usage, instances: Instances, functions: Mapping[str, Function], share: float
-) -> Iterator[tuple[str, str]]:
-    load, limit = usage.server_cpu[server.id], share * max(server.cpu - instances.cpu, 0)
-    if _over(load, limit):
-        beside = f" beside the {instances.cpu:.8g} that its instances reserve" if instances.cpu else ""
-        yield "server-capacity", f"carries {load:.8g} cpu, above its limit of {limit:.8g}{beside}"
-    if _over(instances.cpu, server.cpu):
+def _reservation_faults(server: Server, instances: Instances) -> Iterator[tuple[str, str]]:
+    if is_over(instances.cpu, server.cpu):
         yield "server-capacity", f"has instances that reserve {instances.cpu:.8g} cpu, above its {server.cpu:.8g}"
-    if server.memory_gb is not None and _over(instances.memory_gb, server.memory_gb):
+    if server.memory_gb is not None and is_over(instances.memory_gb, server.memory_gb):
         yield "memory", f"has instances that reserve {instances.memory_gb:.8g} GB, above its {server.memory_gb:.8g} GB"
     for name, number in instances.counts.items():
-        mbps, size = usage.server_mbps[server.id].get(name, 0.0), functions[name].instance_mbps
         if number < 1:
             yield "instances", f"holds {name} with {number} instances; a placed function has at least one"
-        elif size is not None and _over(mbps, share * number * size):
-            most = f"{share * number * size:.8g} Mbit/s for {count(number, 'instance')}"
-            yield "instances", f"carries {mbps:.8g} Mbit/s through {name}, above the limit of {most}"
 
 
 def _placement_faults(
@@ -240,6 +150,6 @@ def _totals(plan: Plan, totals: Totals | None) -> Iterator[Violation]:
             yield Violation("summary", "summary", f"{measure.total} is missing, though the plan minimizes {name}")
         if given is not None and not isclose(given, total, rel_tol=TOLERANCE, abs_tol=TOLERANCE):
             yield Violation("summary", "summary", f"{measure.total} is given as {given:.8g}, but is {total:.8g}")
-        if bound is not None and _over(bound, total):
+        if bound is not None and is_over(bound, total):
             message = f"{measure.bound} is {bound:.8g}, above the plan's own {total:.8g} {measure.unit}"
             yield Violation("summary", "summary", message)

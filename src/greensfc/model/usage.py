@@ -14,10 +14,12 @@ from .tariffs import Tariffs, Totals
 
 TOLERANCE = 1e-6
 
+Arc = tuple[str, str]
+
 
 @dataclass(frozen=True)
 class Usage:
-    arc_mbps: dict[tuple[str, str], float]  # Without background load; only arcs that some route or reply crosses.
+    arc_mbps: dict[Arc, float]  # Without background load; only arcs that some route or reply crosses.
     server_cpu: dict[str, float]  # The load by cpu_per_mbps, without what instances reserve.
     server_mbps: dict[str, dict[str, float]]  # By server and each function that some route stops for, with replies.
     flow_delay_ms: dict[str, float]  # Of the slower direction.
@@ -48,38 +50,49 @@ def reply_mbps(flow: Flow, rate: float) -> float | None:
     return flow.return_mbps * rate / flow.rate_mbps
 
 
+class Tally:
+    """Adds up routes whose ids and arcs exist in one problem, in a time that depends only on those routes."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.flows = {flow.id: flow for flow in problem.flows}
+        self._costs = {function.id: (function.cpu_per_mbps, function.delay_ms) for function in problem.functions}
+        self._arc_delays = {arc: link.delay_ms for arc, link in problem.arcs().items()}
+
+    def usage(self, routes: Iterable[Route], listed: Iterable[str] = ()) -> Usage:
+        """It has the servers where the routes stop, and those `listed`."""
+        flows, costs, arc_delays = self.flows, self._costs, self._arc_delays
+        arc_mbps: dict[Arc, float] = defaultdict(float)
+        server_cpu: dict[str, float] = defaultdict(float, dict.fromkeys(listed, 0.0))
+        server_mbps: dict[str, dict[str, float]] = defaultdict(dict, {name: {} for name in server_cpu})
+        delays = {}
+        for route in routes:
+            flow = flows[route.flow]
+            known_rate, reply = flow.rate_mbps, flow.return_mbps
+            rate = (route.assumed_mbps or 0.0) if known_rate is None else known_rate
+            delay = 0.0
+            for arc in pairwise(route.path):
+                arc_mbps[arc] += rate
+                delay += arc_delays[arc]
+            if reply is not None:
+                way_back = list(pairwise(reversed(route.path)))
+                for arc in way_back:
+                    arc_mbps[arc] += reply
+                delay = max(delay, sum(arc_delays[arc] for arc in way_back))
+                rate += reply
+            for stop in route.stops:
+                function, server = stop.function, stop.server
+                cpu_per_mbps, processing = costs[function]
+                server_cpu[server] += rate * cpu_per_mbps
+                traffic = server_mbps[server]
+                traffic[function] = traffic.get(function, 0.0) + rate
+                delay += processing
+            delays[route.flow] = delay
+        return Usage(dict(arc_mbps), dict(server_cpu), dict(server_mbps), delays)
+
+
 def measure_usage(problem: Problem, routes: Iterable[Route]) -> Usage:
-    """Add up routes whose ids and arcs exist in the problem."""
-    flows = {flow.id: flow for flow in problem.flows}
-    costs = {function.id: (function.cpu_per_mbps, function.delay_ms) for function in problem.functions}
-    arc_delays = {arc: link.delay_ms for arc, link in problem.arcs().items()}
-    arc_mbps: dict[tuple[str, str], float] = defaultdict(float)
-    server_cpu = {server.id: 0.0 for server in problem.servers}
-    server_mbps: dict[str, dict[str, float]] = {server.id: {} for server in problem.servers}
-    delays = {}
-    for route in routes:
-        flow = flows[route.flow]
-        known_rate, reply = flow.rate_mbps, flow.return_mbps
-        rate = (route.assumed_mbps or 0.0) if known_rate is None else known_rate
-        delay = 0.0
-        for arc in pairwise(route.path):
-            arc_mbps[arc] += rate
-            delay += arc_delays[arc]
-        if reply is not None:
-            way_back = list(pairwise(reversed(route.path)))
-            for arc in way_back:
-                arc_mbps[arc] += reply
-            delay = max(delay, sum(arc_delays[arc] for arc in way_back))
-            rate += reply
-        for stop in route.stops:
-            function, server = stop.function, stop.server
-            cpu_per_mbps, processing = costs[function]
-            server_cpu[server] += rate * cpu_per_mbps
-            traffic = server_mbps[server]
-            traffic[function] = traffic.get(function, 0.0) + rate
-            delay += processing
-        delays[route.flow] = delay
-    return Usage(dict(arc_mbps), server_cpu, server_mbps, delays)
+    """Add up routes whose ids and arcs exist in the problem. Every server is listed."""
+    return Tally(problem).usage(routes, (server.id for server in problem.servers))
 
 
 def fewest_instances(function: Function, mbps: float, share: float) -> int:
@@ -128,7 +141,7 @@ def draw_w(server: Server, state: ServerState, load: float) -> float:
     return server.idle_w if state == "idle" else server.off_w
 
 
-def link_draws(problem: Problem, arc_mbps: Mapping[tuple[str, str], float]) -> dict[str, float]:
+def link_draws(problem: Problem, arc_mbps: Mapping[Arc, float]) -> dict[str, float]:
     """By node, the watts of the traffic on the arcs that leave it, before PUE."""
     watts: dict[str, float] = defaultdict(float)
     if any(link.w_per_mbps for link in problem.links):
