@@ -50,6 +50,7 @@ class Draft:
     servers: list[Fields] = field(default_factory=list)
     flows: list[Fields] = field(default_factory=list)
     policy: Fields = field(default_factory=dict)
+    risks: list[Fields] = field(default_factory=list)
     assumptions: list[str] = field(default_factory=list)
     #: By link index, how many of the links merged into it state no capacity.
     unsized: dict[int, int] = field(default_factory=dict)
