@@ -15,6 +15,7 @@ from .failures import Failures
 from .monitoring import take_measurements
 from .policies import policy_named
 from .power import ServerPower
+from .protection import Protection
 from .replan import with_fields
 from .replanner import Replanner
 from .state import Options, State
@@ -31,7 +32,7 @@ class Controller:
         bookings: Iterable[Booking] | None = None,
         document: Mapping[str, Any] | None = None,
     ) -> None:
-        self.policy = policy_named(policy)
+        self.policy = policy_named(policy, options.survive)
         allocator = Allocator(with_fields(problem, flows=()), options.routing, options.minimize)
         self.state = state = State(options, Books(allocator, options.routing), self.policy.nearest)
         if document is not None:
@@ -54,6 +55,10 @@ class Controller:
         """The plan in force, at the booked rates. Its unused servers are `off` or kept `idle`, whatever they draw."""
         return self.books.plan(self.policy.name)
 
+    def protection(self) -> Protection:
+        """Cheap enough for a health check."""
+        return Protection(self.state.options.survive)
+
     def handle(self, event: m.Event, now: float) -> list[m.Action]:
         """Take in one event at `now`, in seconds since 1970. An InputError leaves everything as it was."""
         match event:
@@ -67,9 +72,11 @@ class Controller:
                 take_measurements(self.state, rates, replies)
                 self._admission.retry_as_measured({*rates, *replies})
             case m.LinkChanged(source, target, up):
-                self._failures.change_link(source, target, up)
+                self._failures.change_link(source, target, up, now)
             case m.ServerChanged(server, up):
                 self._failures.change_server(server, up, now)
+            case m.PartsChanged(failure, up):
+                self._failures.change_parts(failure, up, now)
             case m.ServerBooted(server):
                 self._server_booted(server, now)
             case m.Proposed(task, proposal):

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from ..model.failures import Failure
 from ..model.plan import Route
 from ..model.problem import Flow
+from .repairs import Repairs, RepairTask
 from .replan import Proposal, Task
 
 
@@ -52,6 +54,14 @@ class ServerChanged:
 
 
 @dataclass(frozen=True)
+class PartsChanged:
+    """Several parts fail or return at once. A node stands for its links and servers."""
+
+    failure: Failure
+    up: bool
+
+
+@dataclass(frozen=True)
 class ServerBooted:
     server: str
 
@@ -69,7 +79,27 @@ class Proposed:
     proposal: Proposal | None
 
 
-Event = Started | FlowSet | FlowLeft | Measured | LinkChanged | ServerChanged | ServerBooted | Tick | Proposed
+@dataclass(frozen=True)
+class Protected:
+    """The result of a `Protect`. None if the work failed; it is then asked for again at a later `Tick`."""
+
+    task: int
+    repairs: Repairs | None
+
+
+Event = (
+    Started
+    | FlowSet
+    | FlowLeft
+    | Measured
+    | LinkChanged
+    | ServerChanged
+    | PartsChanged
+    | ServerBooted
+    | Tick
+    | Proposed
+    | Protected
+)
 
 
 @dataclass(frozen=True)
@@ -117,6 +147,13 @@ class Optimise:
 
 
 @dataclass(frozen=True)
+class Protect:
+    """Call `task.run()` anywhere but behind an `Optimise`, and answer with `Protected`. One is out at a time."""
+
+    task: RepairTask
+
+
+@dataclass(frozen=True)
 class Decided:
     """An entry for the history."""
 
@@ -125,4 +162,4 @@ class Decided:
 
 
 #: To be carried out in the order given.
-Action = PowerOn | PowerOff | StartFunction | StopFunction | Reroute | Optimise | Decided
+Action = PowerOn | PowerOff | StartFunction | StopFunction | Reroute | Optimise | Protect | Decided

@@ -1,9 +1,11 @@
 """When to reallocate, and how: the paper's outline algorithm, ours, and the baseline."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..model.errors import InputError
+from ..model.fields import FailureKind
 from ..model.problem import Server
 from .congestion import hottest
 from .demand import Demands
@@ -242,7 +244,9 @@ class AlwaysOnPolicy(AutoPolicy):
 POLICIES = {policy.name: policy for policy in (AutoPolicy(), PaperPolicy(), AlwaysOnPolicy())}
 
 
-def policy_named(name: str) -> Policy:
+def policy_named(name: str, survive: Sequence[FailureKind] = ()) -> Policy:
     if name not in POLICIES:
         raise InputError(f"policy: {name!r} is unknown; the choices are {', '.join(POLICIES)}")
+    if survive and not isinstance(POLICIES[name], AutoPolicy):
+        raise InputError(f"survive: policy {name} cannot keep standbys and repairs; use auto")
     return POLICIES[name]

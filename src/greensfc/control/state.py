@@ -6,7 +6,7 @@ from statistics import median
 from typing import Literal
 
 from ..model.errors import InputError
-from ..model.fields import Minimize
+from ..model.fields import FailureKind, Minimize
 from ..model.plan import Routing
 from ..model.problem import Server
 from ..solvers.solve import RATE_WHEN_NONE_IS_KNOWN_MBPS
@@ -42,6 +42,8 @@ class Options:
     update_s: float = 300
     alarm_share: float = 0.9
     minimize: Minimize = "power"
+    #: The kinds of single failure to keep standbys and repairs for. Policy `paper` cannot.
+    survive: tuple[FailureKind, ...] = ()
 
 
 @dataclass
