@@ -24,6 +24,7 @@ MAX_COUNTS = {
     "flows": MAX_FLOWS,
     "servers": 50_000,
     "functions": MAX_FUNCTIONS,
+    "risks": 50_000,
     "cells": MAX_CELLS,
     "rows": 5_000_000,
     "elements": 5_000_000,  # Of XML or GML: room for the most demands allowed, at four elements each.
@@ -40,7 +41,7 @@ def check_count(kind: str, count: int, source: object) -> None:
 
 def check_counts(fields: Mapping[str, object], source: object) -> None:
     """Refuse a problem, given as its fields, that has too many items of any kind."""
-    for kind in ("nodes", "links", "flows", "servers", "functions"):
+    for kind in ("nodes", "links", "flows", "servers", "functions", "risks"):
         if isinstance(items := fields.get(kind), list | tuple):
             check_count(kind, len(items), source)
 

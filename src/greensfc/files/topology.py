@@ -29,6 +29,7 @@ class RawLink:
     directed: bool = False
     background_mbps: float = 0
     w_per_mbps: float = 0
+    risks: tuple[str, ...] = ()  # The ids of those that it belongs to.
 
 
 @dataclass(frozen=True)

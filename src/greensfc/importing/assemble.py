@@ -11,7 +11,7 @@ from ..files.tables import Rows, TableOptions, read_items
 from ..model.errors import InputError
 from ..model.faults import explain
 from ..model.fields import LARGEST
-from ..model.problem import Link, Node, Problem
+from ..model.problem import Problem
 from ..model.words import count
 from .chains import assign_chains, bound_delays
 from .demands import add_demands, invent_flows, name_flows, report_fit, scale_demands, set_rates
@@ -20,6 +20,7 @@ from .functions import define_functions
 from .links import add_network, size_links
 from .paths import Paths
 from .reading import holds_table, read_demands, read_flows, read_network
+from .risks import take_server_risks
 from .servers import add_servers, name_servers, size_servers
 from .sites import add_sites, locate, read_sites, report_tariffs
 from .sources import File, own_problem
@@ -60,6 +61,7 @@ def import_problem(
         _replace(draft, "Functions", read_items("functions", Path(functions), tables, nodes, hosts))
     if servers:
         _replace(draft, "Servers", server_rows)
+        take_server_risks(draft)
     if flows:
         _replace(draft, "Flows", read_flows(Path(flows), tables, nodes))
     paths = Paths(draft)
@@ -90,13 +92,12 @@ def import_problem(
     return draft.problem()
 
 
-def import_network(source: Any) -> tuple[str, tuple[Node, ...], tuple[Link, ...], tuple[str, ...]]:
-    """The name, nodes, links and assumptions of a source's network alone."""
+def import_network(source: Any) -> Problem:
+    """A source without its flows, and with only what was assumed about its network."""
     draft, _ = _start(source, None, None, None, Defaults(), TableOptions())
     size_links(draft, {}, Defaults())
-    problem = draft.problem(functions=[], servers=[], flows=[])
-    assumptions = tuple(line for line in problem.assumptions if line.startswith("Network: "))
-    return problem.name, problem.nodes, problem.links, assumptions
+    draft.assumptions = [line for line in draft.assumptions if line.startswith("Network: ")]
+    return draft.problem(flows=[])
 
 
 def _split(options: dict[str, Any]) -> tuple[Defaults, TableOptions]:

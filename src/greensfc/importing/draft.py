@@ -15,7 +15,7 @@ from ..model.problem import Item, Problem
 from ..model.words import first_few
 
 Fields = dict[str, Any]
-Topic = Literal["Network", "Sites", "Functions", "Servers", "Flows", "Load"]
+Topic = Literal["Network", "Sites", "Functions", "Servers", "Flows", "Risks", "Load"]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST), NUMERIC]
 Infinity = Annotated[float, Field(ge=inf, allow_inf_nan=True)]
 

@@ -10,6 +10,7 @@ from ..files.topology import RawLink, RawNode, Topology, great_circle_km
 from ..model.words import count, figure
 from .draft import Defaults, Draft, some
 from .paths import Arc
+from .risks import add_link_risks
 
 FALLBACK_DELAY_MS = 1.0
 FALLBACK_CAPACITY_MBPS = 10_000.0
@@ -37,6 +38,7 @@ def add_network(draft: Draft, topology: Topology, defaults: Defaults) -> None:
     if loops := [link.source for link in topology.links if link.source == link.target]:
         draft.assume("Network", f"Left out {count(len(loops), 'link')} from a node to itself, at {some(loops)}.")
     _merge(draft, links, _delays(draft, topology.nodes, links, defaults))
+    add_link_risks(draft, links)
 
 
 def _merge(draft: Draft, links: list[RawLink], delays: list[float]) -> None:

@@ -9,6 +9,7 @@ from ..model.errors import InputError
 from ..model.faults import quote
 from ..model.tariffs import MEASURES
 from .draft import Draft, Fields, some
+from .risks import add_site_risks
 
 
 def read_sites(path: Path, tables: TableOptions, nodes: list[str]) -> Rows:
@@ -24,6 +25,8 @@ def read_sites(path: Path, tables: TableOptions, nodes: list[str]) -> Rows:
             faults.append(f"{row}: {name} cannot share a position; leave lat and lon empty")
         elif ("lat" in site) != ("lon" in site):
             faults.append(f"{row}: has only one of lat and lon for {name}; give both or neither")
+        if site["id"] == EVERY_SITE and site.get("risks"):
+            faults.append(f"{row}: risks: {name} cannot share a risk; give each of its sites a row")
         if site.get("pue", 1) < 1:
             faults.append(f"{row}: pue: {site['pue']:g} is below 1; it is all of a site's power over its equipment's")
     if faults:
@@ -41,9 +44,10 @@ def add_sites(draft: Draft, sites: Rows) -> None:
     """Each stated figure replaces the node's own, or the policy's."""
     homes = {node["id"]: node for node in draft.nodes} | {EVERY_SITE: draft.policy}
     for site in sites.items:
-        homes[site["id"]].update({field: value for field, value in site.items() if field != "id"})
+        homes[site["id"]].update({field: value for field, value in site.items() if field not in ("id", "risks")})
     draft.forget("Sites")
     draft.assume("Sites", *sites.assumptions)
+    add_site_risks(draft, sites.items)
 
 
 def report_tariffs(draft: Draft) -> None:

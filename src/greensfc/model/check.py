@@ -4,6 +4,9 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from math import isclose
 
+from .errors import InputError
+from .failures import failure_of
+from .outage import outage_of
 from .plan import Plan, Route, ServerPlan
 from .problem import Function, Problem, Server
 from .rules import Violation as Violation
@@ -44,6 +47,7 @@ def check(problem: Problem, plan: Plan) -> list[Violation]:
     found += arc_load_faults(arcs, usage.arc_mbps, problem.policy.max_link_utilization)
     instances = measure_instances(problem, plan.servers, usage)
     found += _servers(problem, plan, usage, instances, complete)
+    found += _outage_faults(problem, plan) if plan.settings.fail else ()
     # A fault of normal running would come up again in every failure.
     if not found and (plan.settings.survive or plan.contingencies):
         found += survival_faults(problem, plan)
@@ -61,6 +65,19 @@ def _coverage(kind: str, expected: Collection[str], named: Iterable[str]) -> Ite
     for name in expected:
         if name not in counts:
             yield Violation("coverage", f"{kind} {name}", "is missing from the plan")
+
+
+def _outage_faults(problem: Problem, plan: Plan) -> Iterator[Violation]:
+    try:
+        outage = outage_of(problem, plan.settings.fail)
+    except InputError as error:
+        yield from (Violation("failed-part", "settings", fault) for fault in error.faults)
+        return
+    message = "uses a part that settings.fail names"
+    yield from (Violation("failed-part", f"flow {each.flow}", message) for each in plan.routes if outage.touches(each))
+    for entry in plan.contingencies or ():
+        for repair in filter(outage.touches, entry.routes):
+            yield Violation("failed-part", f"without {failure_of(entry)}, flow {repair.flow}", message)
 
 
 def _servers(

@@ -7,7 +7,7 @@ from typing import NamedTuple, get_args
 from .errors import InputError
 from .fields import FailureKind
 from .plan import Contingency, Route
-from .problem import Flow, Problem, Risk
+from .problem import Flow, Problem, Risk, Server
 from .words import first_few
 
 KINDS: tuple[FailureKind, ...] = get_args(FailureKind)
@@ -32,6 +32,9 @@ class Failure(NamedTuple):
             or any(node in route.path for node in self.nodes)
             or (bool(self.links) and any(link_between(*hop) in self.links for hop in pairwise(route.path)))
         )
+
+    def takes(self, server: Server) -> bool:
+        return server.id in self.servers or server.node in self.nodes
 
     def owes(self, flow: Flow) -> bool:
         """A flow that starts or ends at a failed node is owed nothing."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, Field, ValidationError
 
 from .errors import InputError
-from .faults import explain
+from .faults import explain, quote
 
 # Far above any real figure, and low enough that sums of products stay finite.
 LARGEST = 1e12
@@ -25,6 +25,13 @@ def _integer_as_text(value: object) -> object:
     return str(value) if isinstance(value, Integral) and not isinstance(value, bool) else value
 
 
+def _two_nodes(value: object) -> object:
+    if isinstance(value, list | tuple) and len(value) == 2:
+        return value
+    found = f"a list of {len(value)}" if isinstance(value, list | tuple) else quote(value)
+    raise ValueError(f"must be the two nodes of a link, not {found}; write links like [[A, B], [A, C]]")
+
+
 def _known_version(value: object) -> int:
     if str(value) in ("1", "1.0"):
         return 1
@@ -37,6 +44,7 @@ Integer = Annotated[int, NUMERIC]
 Amount = Annotated[float, Field(ge=0, le=LARGEST), NUMERIC]
 Share = Annotated[float, Field(gt=0, le=1), NUMERIC]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_integer_as_text)]
+Ends = Annotated[tuple[Name, Name], BeforeValidator(_two_nodes)]
 Version = Annotated[Literal[1], BeforeValidator(_known_version)]
 Positive = Annotated[float, Field(ge=1e-9, le=LARGEST), NUMERIC]
 Minimize = Literal["power", "cost", "carbon"]

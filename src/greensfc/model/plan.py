@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from .fields import FailureKind, Integer, Minimize, Number, Record, ServerState, Version
+from .fields import Ends, FailureKind, Integer, Minimize, Number, Record, ServerState, Version
 
 Horizon = Literal["long", "short"]
 Routing = Literal["walk", "simple"]
@@ -30,6 +30,9 @@ class Settings(PlanItem):
     iterations: Integer | None = Field(default=None, description="The limit on search steps.")
     survive: tuple[FailureKind, ...] | None = Field(
         default=None, description="The kinds of single failure that the plan has contingencies for."
+    )
+    fail: tuple[str, ...] | None = Field(
+        default=None, description="The parts that it does without: server:ID, link:A>B, node:ID or risk:ID."
     )
 
 
@@ -114,7 +117,7 @@ class Contingency(PlanItem):
     """What becomes of the flows that one failure hits. Nothing else moves, and nothing starts."""
 
     servers: tuple[str, ...] = Field(default=(), description="The ids of the servers that fail.")
-    links: tuple[tuple[str, str], ...] = Field(default=(), description="The two nodes of each link that fails.")
+    links: tuple[Ends, ...] = Field(default=(), description="The two nodes of each link that fails.")
     nodes: tuple[str, ...] = Field(default=(), description="The ids of the nodes that fail.")
     routes: tuple[Route, ...] = Field(default=(), description="The new route of each flow that is saved.")
     lost: tuple[Rejection, ...] = Field(default=(), description="The flows that are not.")

@@ -6,11 +6,11 @@ from typing import Annotated, Any, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from .faults import Fault, RelationError
-from .fields import LARGEST, NUMERIC, Amount, Name, Positive, Record, ServerState, Share, Version
+from .fields import LARGEST, NUMERIC, Amount, Ends, Name, Positive, Record, ServerState, Share, Version
 from .match import Match
 from .relations import MAX_CHAIN as MAX_CHAIN
 from .relations import MAX_UNORDERED_CHAIN as MAX_UNORDERED_CHAIN
-from .relations import Fields, flow_faults, link_faults, policy_faults, problem_faults, server_faults
+from .relations import Fields, flow_faults, link_faults, policy_faults, problem_faults, risk_faults, server_faults
 
 # Not limited to the globe, since synthetic topologies lie on a plane.
 Coordinate = Annotated[float, Field(ge=-LARGEST, le=LARGEST), NUMERIC]
@@ -154,8 +154,10 @@ class Risk(Item):
 
     id: Name = Field(description="Unique among risks.")
     servers: tuple[Name, ...] = Field(default=(), description="Server ids.")
-    links: tuple[tuple[Name, Name], ...] = Field(default=(), description="The two nodes of each, in either order.")
+    links: tuple[Ends, ...] = Field(default=(), description="The two nodes of each, in either order.")
     nodes: tuple[Name, ...] = Field(default=(), description="Node ids. Each takes its links and servers with it.")
+
+    _relation_faults = staticmethod(risk_faults)
 
 
 class Policy(Item):

@@ -1,5 +1,6 @@
 """The rules between a problem's items. They accept raw data too, and skip whatever is malformed."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -26,18 +27,20 @@ _REFERENCES = (
     ("flows", "target", ("nodes",), False),
     ("flows", "chain", ("functions",), True),
     ("flows", "serve_at", ("nodes",), True),
+    ("risks", "servers", ("servers",), True),
+    ("risks", "nodes", ("nodes",), True),
 )
 
 
 def problem_faults(problem: Fields) -> Iterator[Fault]:
     lists = {
         key: [fields_of(item) for item in _entries(problem.get(key))]
-        for key in ("nodes", "links", "functions", "servers", "flows")
+        for key in ("nodes", "links", "functions", "servers", "flows", "risks")
     }
     if problem.get("nodes") in ([], ()):
         yield Fault(("nodes",), "is empty; a network needs at least one node")
     ids: dict[str, dict[str, int]] = {}
-    for key in ("nodes", "functions", "servers", "flows"):
+    for key in ("nodes", "functions", "servers", "flows", "risks"):
         first: dict[str, int] = {}
         for index, item in enumerate(lists[key]):
             if (name := _name(item.get("id"))) and first.setdefault(name, index) != index:
@@ -49,6 +52,8 @@ def problem_faults(problem: Fields) -> Iterator[Fault]:
     yield from _unknown_references(lists, apart, ids)
     yield from _pinning_faults(lists, apart)
     yield from _arc_faults(lists["links"])
+    if "nodes" in ids and isinstance(problem.get("links"), list | tuple):
+        yield from _unknown_links(lists["risks"], lists["links"], ids["nodes"])
     yield from overlap_faults(lists["flows"])
 
 
@@ -74,6 +79,12 @@ def flow_faults(flow: Fields) -> Iterator[Fault]:
 def link_faults(link: Fields) -> Iterator[Fault]:
     if (source := _name(link.get("source"))) and source == _name(link.get("target")):
         yield Fault(("target",), "is the link's own source; a link joins two different nodes")
+
+
+def risk_faults(risk: Fields) -> Iterator[Fault]:
+    # A misspelt field is a fault of its own.
+    if all(value in ([], ()) for key, value in risk.items() if key != "id"):
+        yield Fault((), "names nothing that fails; give it servers, links or nodes, or remove it")
 
 
 def policy_faults(policy: Fields) -> Iterator[Fault]:
@@ -110,6 +121,27 @@ def _unknown_references(
         for position, name in enumerate(map(_name, _entries(pair))):
             if name and name not in ids["functions"]:
                 yield unknown(("policy", "apart", index, position), ("functions",), name, ids["functions"])
+    for index, risk in enumerate(lists["risks"] if "nodes" in ids else ()):
+        for position, ends in enumerate(_entries(risk.get("links"))):
+            for end, name in enumerate(_names(ends)):
+                if name and name not in ids["nodes"]:
+                    yield unknown(("risks", index, "links", position, end), ("nodes",), name, ids["nodes"])
+
+
+def _unknown_links(risks: list[Fields], links: list[Fields], nodes: Collection[str]) -> Iterator[Fault]:
+    if not risks:
+        return
+    neighbours: dict[str, dict[str, None]] = defaultdict(dict)
+    for link in links:
+        source, target = _name(link.get("source")), _name(link.get("target"))
+        neighbours[source][target] = neighbours[target][source] = None
+    for index, risk in enumerate(risks):
+        for position, ends in enumerate(map(_names, _entries(risk.get("links")))):
+            if len(ends) != 2 or ends[1] in neighbours[ends[0]] or not all(end in nodes for end in ends):
+                continue
+            linked = first_few([quote(name) for name in neighbours[ends[0]] if name]) or "no node"
+            message = f"no link joins {quote(ends[0])} and {quote(ends[1])}; {quote(ends[0])} is linked to {linked}"
+            yield Fault(("risks", index, "links", position), message)
 
 
 def _pinning_faults(lists: dict[str, list[Fields]], apart: Sequence[Any]) -> Iterator[Fault]:

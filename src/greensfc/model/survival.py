@@ -45,6 +45,8 @@ class ContingencyChecker:
         self._routing = plan.settings.routing
         self._share = problem.policy.max_utilization_in_failure
         self._arcs = problem.arcs()
+        # A risk keeps naming a link that is down, and so is gone from the problem.
+        self._risks = set(failures_of(problem, ["risk"]))
         self._nodes = {node.id for node in problem.nodes}
         self._servers = {server.id: server for server in problem.servers}
         self._sites = {server.id: server.node for server in problem.servers}
@@ -59,7 +61,7 @@ class ContingencyChecker:
     def check(self, entry: Contingency) -> list[Violation]:
         """Every rule that one entry breaks."""
         failure = failure_of(entry)
-        if unknown := self._unknown_parts(failure):
+        if failure not in self._risks and (unknown := self._unknown_parts(failure)):
             return [Violation("contingency", _subject(failure), f"names {unknown}, which the problem lacks")]
         owed = {route.flow: route for route in self.impact.owed(failure)}
         found = list(self._naming_faults(failure, entry, owed))

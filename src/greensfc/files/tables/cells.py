@@ -7,12 +7,12 @@ from ...model.faults import quote
 from .figures import BLANKS, Figures, is_figure
 from .grid import Grid
 from .headings import Heading
-from .lists import split_list, split_places
+from .lists import split_groups, split_list, split_places
 from .names import CellError, unguarded
 from .prices import Prices
 
 #: What columns hold that are not figures.
-WORDS = ("text", "node", "site", "list", "places", "flag", "state", "match", "currency")
+WORDS = ("text", "node", "site", "list", "places", "groups", "flag", "state", "match", "currency")
 #: The name of the site whose figures hold wherever no others are given.
 EVERY_SITE = ""
 
@@ -20,6 +20,7 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "wahr", "vrai", "verd
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso", "nein", "non"), False)
 _UNBOUNDED = ("inf", "infinity", "unlimited", "unbounded", "any", "\u221e")
 _ALL = ("*", "all", "any")
+_RATINGS = ("yes", "no", "true", "false", "low", "medium", "moderate", "high", "critical")
 _MOST_DEGREES = {"lat": 90, "lon": 180}
 
 
@@ -48,6 +49,8 @@ class Cells:
         if holds == "places":
             is_free = cell not in names and (word in BLANKS or word in (*_ALL, "anywhere"))
             return None if is_free else split_places(cell, names)
+        if holds == "groups":
+            return () if word in BLANKS else split_groups(cell)
         if holds not in WORDS:
             return self._figure(cell, column)
         if word in BLANKS:
@@ -91,6 +94,8 @@ def means_something_else(cells: Iterable[str], column: Heading, grid: Grid) -> b
     def belies(cell: str) -> bool:
         if holds in ("list", "places"):
             return cell not in grid.names and (cell.casefold() in _FLAGS or cell.isdigit())
+        if holds == "groups":
+            return cell.casefold() in _RATINGS
         if column.scale is not None or not column.rank:  # A unit, or the field's own name, leaves no doubt.
             return False
         return cell.casefold() not in _FLAGS if holds == "flag" else not is_figure(cell, holds)

@@ -52,6 +52,13 @@ _REPLY_WORDS = (
 )
 _ALLOWED_NODES = "allowednodes allowedsites allowedlocations onlyat"
 _MEMORY_WORDS = "memory ram mem memorysize ramsize"
+RISKS = Field(
+    "risks",
+    "groups",
+    "riskgroups riskgroup sharedrisks sharedrisk sharedriskgroups sharedriskgroup sharedrisklinkgroup srlgs srlg srlgid"
+    " failuredomains failuredomain faultdomains faultdomain risk",
+    wary=True,
+)
 FLOWS = (
     Field("id", "text", "flowid flow flowname name demandid"),
     SOURCE,
@@ -80,6 +87,7 @@ SERVERS = (
     Field("off_w", "power", "offpower offdraw powerwhenoff drawwhenoff", with_unit="off poweroff whenoff", wary=True),
     Field("keep_on", "flag", "alwayson stayon stayson muststayon keeprunning neveroff", wary=True),
     Field("pinned", "list", "pinnedfunctions pinnedfunction pinnedvnfs mustrun", wary=True),
+    RISKS,
 )
 _SIZES = (
     Field("instance_cpu", "count", "vcpus vcpu cpus cpucores", wary=True),
@@ -109,6 +117,7 @@ LINKS = (
     Field("directed", "flag", "oneway"),
     Field("background_mbps", "rate", "background backgroundload backgroundtraffic"),
     Field("w_per_mbps", "per_bit", with_unit="power energy draw energyperbit linkpower", wary=True),
+    RISKS,
 )
 SITES = (
     Field("id", "site", "node site nodeid siteid nodename sitename name location pop datacenter datacentre city", True),
@@ -129,6 +138,7 @@ SITES = (
         " emissionfactor co2emissions",
         with_unit="intensity grid",
     ),
+    RISKS,
 )
 TIMES = (Field("time", "text", "timestamp datetime ts"), Field("date", "text", "day"))
 LONG_SERIES = (*TIMES, SOURCE, TARGET, Field("rate_mbps", "rate", _RATE_WORDS, True))

@@ -10,7 +10,7 @@ from ..text import content_stem
 from ..topology import RawLink, RawNode, Topology
 from .formats import read_grid
 from .grid import Row
-from .headings import FLOWS, FUNCTIONS, LINKS, SERVERS, SITES
+from .headings import FLOWS, FUNCTIONS, LINKS, SERVERS, SITES, recognised
 from .matrix import find_matrix, read_matrix
 from .names import NodeNames, fold
 from .options import TableOptions
@@ -53,7 +53,16 @@ def read_items(
     rows = read_records(grid, header.row, fields)
     if not rows.items:
         rows.assumptions.append(f"{grid.source}: has headings but no {kind}.")
+    if kind == "sites" and recognised(grid.rows[header.row].cells, SERVERS) - {"id", "node", "risks"}:
+        _leave_risks_to_servers(rows, grid.source)
     return rows
+
+
+def _leave_risks_to_servers(sites: Rows, source: str) -> None:
+    """In a sheet that describes both, a rack must not take its whole site down."""
+    stated = [site.pop("risks") for site in sites.items if "risks" in site]
+    if stated:
+        sites.assumptions.append(f"{source}: describes servers too, so its risks are not taken as those of the sites.")
 
 
 def read_links(path: Path, options: TableOptions) -> Topology:

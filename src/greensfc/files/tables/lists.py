@@ -2,7 +2,7 @@
 
 import re
 
-from .names import NodeNames
+from .names import NodeNames, unguarded
 
 _SEPARATOR = re.compile(r"(?:--?|[=\u2013\u2014])?>|[,;|\n\u2192\u21d2\u27f6]")
 _MOST_WORDS = 12  # In one name.
@@ -16,6 +16,15 @@ def split_list(cell: str) -> list[str]:
     parts = _SEPARATOR.split(cell)
     names = (part.strip().strip("'\"") for part in (parts if len(parts) > 1 else cell.split()))
     return [name for name in names if name]
+
+
+def split_groups(cell: str) -> tuple[str, ...]:
+    """These names are the user's own, so `North duct` is one. Spaces separate only numbers."""
+    cell = _unbracketed(cell)
+    words = cell.split()
+    parts = words if all(word.isdigit() for word in words) else re.split(r"[,;|\n]", cell)
+    names = (unguarded(part.strip()).strip("'\"") for part in parts)
+    return tuple(name for name in names if name)
 
 
 def split_places(cell: str, names: NodeNames) -> list[str]:

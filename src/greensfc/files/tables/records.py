@@ -168,7 +168,7 @@ def read_records(grid: Grid, header: int, fields: Fields) -> Rows:
     numeric = [index for index, column in columns.items() if column.field.holds not in WORDS]
     cells = Cells(grid, (row.cells[index] for row in body for index in numeric))
     last = len(headings) - 1
-    holds_list = last in columns and columns[last].field.holds in ("list", "places")
+    holds_list = last in columns and columns[last].field.holds in ("list", "places", "groups")
     ends_in_list = holds_list and grid.delimiter in (",", " ", "|", ";")
     rows = Rows()
     for row in body:

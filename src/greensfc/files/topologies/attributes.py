@@ -106,7 +106,7 @@ def add_link(draft: Draft, source: str, target: str, attributes: Attributes, pla
     if figures.get("capacity_mbps") == 0:
         del figures["capacity_mbps"]
         draft.assume("A capacity of 0 was read as unknown.")
-    draft.add_link(RawLink(source, target, directed=directed, **figures), place)
+    draft.add_link(RawLink(source, target, directed=directed, risks=(), **figures), place)
 
 
 def _factor(draft: Draft, field: str, name: str, unit: str, place: str) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ...files.documents import load
 from ...model.errors import InputError
-from ...model.problem import Link, Node, Problem
+from ...model.problem import Problem
 
 
 def bare_network(topology: Any) -> Problem:
@@ -15,15 +15,24 @@ def bare_network(topology: Any) -> Problem:
         with as_file(files("greensfc.examples") / "abilene.yaml") as path:
             topology = load(path)
     if isinstance(topology, Problem):
-        return _bare(topology.name, topology.nodes, topology.links, ())
+        return _bare(topology, ())
     from ...importing.assemble import import_network
 
-    name, nodes, links, assumed = import_network(topology)
+    network = import_network(topology)
     # The flags that they point to belong to import.
-    return _bare(name, nodes, links, tuple(re.sub(r" \(--[^)]*\)", "", line) for line in assumed))
+    return _bare(network, tuple(re.sub(r" \(--[^)]*\)", "", line) for line in network.assumptions))
 
 
-def _bare(name: str, nodes: tuple[Node, ...], links: tuple[Link, ...], assumptions: tuple[str, ...]) -> Problem:
-    if not links:
-        raise InputError(f"{name or 'the topology'}: has no links; give a network with at least one")
-    return Problem(name=name, nodes=nodes, links=links, functions=(), servers=(), flows=(), assumptions=assumptions)
+def _bare(source: Problem, assumptions: tuple[str, ...]) -> Problem:
+    if not source.links:
+        raise InputError(f"{source.name or 'the topology'}: has no links; give a network with at least one")
+    return Problem(
+        name=source.name,
+        nodes=source.nodes,
+        links=source.links,
+        functions=(),
+        servers=(),
+        flows=(),
+        risks=tuple(risk.model_copy(update={"servers": ()}) for risk in source.risks if risk.links or risk.nodes),
+        assumptions=assumptions,
+    )

@@ -88,6 +88,7 @@ def generate_paper(topology: Any = None, *, scenario: int = 1, seed: int = 0, **
         policy=Policy(
             max_link_utilization=chosen.max_link_utilization, max_server_utilization=chosen.max_server_utilization
         ),
+        risks=network.risks,
         assumptions=(*network.assumptions, origin),
     )
 

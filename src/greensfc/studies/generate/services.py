@@ -107,6 +107,7 @@ def generate_services(topology: Any = None, *, seed: int = 0, **options: Any) ->
         policy=Policy(
             max_link_utilization=chosen.max_link_utilization, max_server_utilization=chosen.max_server_utilization
         ),
+        risks=network.risks,
         assumptions=(*network.assumptions, *notes),
     )
     if "rules" in chosen.features:
