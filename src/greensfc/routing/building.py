@@ -10,7 +10,7 @@ import numpy as np
 from ..model.errors import InputError
 from ..model.faults import quote
 from ..model.plan import Horizon, Routing
-from ..model.problem import Flow, Problem
+from ..model.problem import Flow, Link, Problem
 from ..model.usage import unused_state
 from .compiled import Amount, Array, records
 from .distances import distances, offsets
@@ -32,14 +32,13 @@ def build_network(
     """With `any_target`, distances are ready for flows that the problem does not have yet."""
     names, size = Names(problem), len(problem.nodes)
     pue = [node.pue or problem.policy.pue for node in problem.nodes]
-    share = problem.policy.max_server_utilization
-    arcs, arc_limits = _arcs(problem, names, pue)
-    functions = _functions(problem)
+    link_share, share = problem.policy.max_link_utilization, problem.policy.max_server_utilization
+    arcs, links = _arcs(problem, names, pue)
+    functions = _functions(problem, share)
     sized = np.flatnonzero(functions["pool"] >= 0)
     apart = np.array([[names.functions[name] for name in pair] for pair in problem.policy.apart], np.int64)
     may_host, pinned = _hosts(problem, names, horizon)
     servers = _servers(problem, names, horizon, pue, functions, pinned)
-    cpu_limits = [_tolerant(server.cpu * share) for server in problem.servers]
     flows, chains, sites = _flows(problem.flows, rates, problem, names, has_uneven_delays(arcs))
     by_node = np.argsort(servers["node"], kind="stable").astype(np.int32)
     wanted = np.full(size, any_target)
@@ -51,7 +50,7 @@ def build_network(
         servers=servers,
         servers_by_node=by_node,
         first_server=offsets(servers["node"][by_node], size),
-        limit=np.array(arc_limits + cpu_limits + [np.inf] * (len(servers) * len(sized)), float),
+        limit=_limits(problem, links, link_share, share),
         may_host=may_host,
         pinned=pinned,
         apart=apart.reshape(-1, 2),
@@ -65,6 +64,16 @@ def build_network(
         simple=routing == "simple",
         server_share=share * STRETCH,
         base_w=sum(servers["rest_w"].tolist(), 0.0),
+    )
+
+
+def with_shares(problem: Problem, net: Network, link_share: float, server_share: float) -> Network:
+    """The problem's network, if a plan could use these shares of each capacity."""
+    _, links = _arcs(problem, Names(problem), [1.0] * net.node_count)
+    return net._replace(
+        limit=_limits(problem, links, link_share, server_share),
+        functions=_functions(problem, server_share),
+        server_share=server_share * STRETCH,
     )
 
 
@@ -86,8 +95,8 @@ def _tolerant(limit: Amount) -> Amount:
     return limit * STRETCH + ROUNDING
 
 
-def _arcs(problem: Problem, names: Names, pue: list[float]) -> tuple[Array, list[float]]:
-    """The arcs, and their limits."""
+def _arcs(problem: Problem, names: Names, pue: list[float]) -> tuple[Array, list[Link]]:
+    """The arcs, and the link of each."""
     links = {(names.nodes[tail], names.nodes[head]): link for (tail, head), link in problem.arcs().items()}
     order = {ends: arc for arc, ends in enumerate(sorted(links))}
     arcs = records(
@@ -97,17 +106,23 @@ def _arcs(problem: Problem, names: Names, pue: list[float]) -> tuple[Array, list
         (*ends, links[ends].delay_ms, order.get(ends[::-1], -1), links[ends].w_per_mbps * pue[ends[0]])
         for ends in order
     ]
-    share = problem.policy.max_link_utilization * STRETCH
-    return arcs, [links[ends].capacity_mbps * share - links[ends].background_mbps + ROUNDING for ends in order]
+    return arcs, [links[ends] for ends in order]
 
 
-def _functions(problem: Problem) -> Array:
+def _limits(problem: Problem, links: list[Link], link_share: float, server_share: float) -> Array:
+    arcs = [link.capacity_mbps * (link_share * STRETCH) - link.background_mbps + ROUNDING for link in links]
+    servers = [_tolerant(server.cpu * server_share) for server in problem.servers]
+    pools = len(servers) * sum(function.sized for function in problem.functions)
+    return np.array(arcs + servers + [np.inf] * pools, float)
+
+
+def _functions(problem: Problem, share: float) -> Array:
     figures = ("cpu_per_mbps", "instance_mbps", "instance_cpu", "instance_memory", "least_cpu_per_mbps")
     functions, pools = records(len(problem.functions), **dict.fromkeys(figures, np.float64), pool=np.int64), count()
     for index, function in enumerate(problem.functions):
         functions[index] = (
             function.cpu_per_mbps,
-            (function.instance_mbps or np.inf) * problem.policy.max_server_utilization * STRETCH,
+            (function.instance_mbps or np.inf) * share * STRETCH,
             function.instance_cpu,
             function.instance_memory_gb,
             function.cpu_per_mbps + function.instance_cpu / (function.instance_mbps or np.inf) / STRETCH,
@@ -148,7 +163,7 @@ def _hosts(problem: Problem, names: Names, horizon: Horizon) -> tuple[Array, Arr
 def _servers(
     problem: Problem, names: Names, horizon: Horizon, pue: list[float], functions: Array, pinned: Array
 ) -> Array:
-    figures = ("rest_w", "wake_w", "watts_per_cpu", "cpu", "memory", "pinned_cpu", "pinned_memory")
+    figures = ("rest_w", "wake_w", "standby_w", "watts_per_cpu", "cpu", "memory", "pinned_cpu", "pinned_memory")
     servers = records(
         len(problem.servers), node=np.int32, slots=np.int32, state=np.int32, **dict.fromkeys(figures, np.float64)
     )
@@ -163,6 +178,7 @@ def _servers(
             {"off": OFF, "idle": IDLE, "active": ACTIVE}[server.state],
             pue[node] * rest_w,
             pue[node] * (server.active_w - rest_w + server.watts_per_cpu * pinned_cpu[index]),
+            pue[node] * (server.idle_w - rest_w),
             pue[node] * server.watts_per_cpu,
             _tolerant(server.cpu),
             np.inf if server.memory_gb is None else _tolerant(server.memory_gb),

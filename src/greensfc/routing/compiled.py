@@ -17,6 +17,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
 LAZY_TABLE_BYTES = 1 << 22
+# No kernel outside this package calls one of its own.
+_TOPMOST = "survival"
 
 Array = np.ndarray[Any, Any]
 #: One row of a table from `records`.
@@ -31,11 +33,13 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 
 
 @cache
-def _sources_digest() -> str:
-    """Of every file with compiled code, or with constants that such code bakes in."""
+def _sources_digest(module: str) -> str:
+    """Of every file with compiled code, or with constants that such code bakes in, that this module may use."""
     package = Path(__file__).parent.parent
     digest = hashlib.sha256()
     for path in sorted([*package.glob("routing/**/*.py"), *package.glob("solvers/**/*.py")]):
+        if path.parent.name == _TOPMOST and _TOPMOST not in module:
+            continue
         source = path.read_bytes()
         if b"@kernel" in source or b"@inner" in source or path.name == "tuning.py":
             digest.update(source)
@@ -45,7 +49,7 @@ def _sources_digest() -> str:
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
     # Numba's cache misses edits to a callee in another file, and names its files after the function.
-    function.__qualname__ += f"_{_sources_digest()}"
+    function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     compiled = _compile(function, nogil=True)
     with suppress(RuntimeError):  # No folder is writable: compile on every run instead.
         compiled.enable_caching()

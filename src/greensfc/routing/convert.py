@@ -11,6 +11,7 @@ from ..model.problem import Flow, Problem
 from ..model.usage import unused_state
 from .booking import all_steps
 from .building import Names
+from .compiled import Array
 from .ledger.draws import servers_in_use
 from .ledger.uses import Ledger
 from .network import Network
@@ -66,22 +67,39 @@ def routes_from(problem: Problem, net: Network, ledger: Ledger) -> list[dict[str
     ]
 
 
-def server_entries(problem: Problem, net: Network, ledger: Ledger, horizon: Horizon) -> list[dict[str, Any]]:
-    """The fields of each ServerPlan. Only sized functions have their instances stated."""
+def server_entries(
+    problem: Problem, net: Network, ledger: Ledger, horizon: Horizon, counts: Array | None = None
+) -> list[dict[str, Any]]:
+    """The fields of each ServerPlan, with the instances that the ledger needs or else these."""
     names, pools = [function.id for function in problem.functions], net.functions["pool"].tolist()
+    if counts is None:
+        counts = (ledger.uses > 0).astype(float)
+        counts[:, net.sized] *= ledger.instances
     entries = []
-    for index, (server, used) in enumerate(zip(problem.servers, servers_in_use(ledger).tolist(), strict=True)):
-        placed = np.flatnonzero(ledger.uses[index]).tolist()
-        instances = {names[each]: int(ledger.instances[index, pools[each]]) for each in placed if pools[each] >= 0}
+    for server, used, running in zip(problem.servers, servers_in_use(ledger).tolist(), counts.tolist(), strict=True):
+        placed = [function for function, count in enumerate(running) if count]
         entries.append(
             {
                 "server": server.id,
-                "state": "active" if used else unused_state(server, horizon),
+                "state": "active" if used else "idle" if placed else unused_state(server, horizon),
                 "functions": [names[each] for each in placed],
-                "instances": instances or None,
+                "instances": {names[each]: int(running[each]) for each in placed if pools[each] >= 0} or None,
             }
         )
     return entries
+
+
+def running_counts(problem: Problem, plan: Plan, fewest: Array) -> Array:
+    """[server, function]: the instances that a plan runs, or the `fewest` where it does not say."""
+    names, counts = Names(problem), np.zeros(fewest.shape)
+    for entry in plan.servers:
+        if entry.state == "off" or entry.server not in names.servers:
+            continue
+        for name in names.functions.keys() & entry.functions:
+            cell = names.servers[entry.server], names.functions[name]
+            stated = (entry.instances or {}).get(name) if problem.functions[cell[1]].sized else 1
+            counts[cell] = max(fewest[cell], 1) if stated is None else max(stated, 0)
+    return counts
 
 
 class PreviousPlan:
@@ -89,6 +107,8 @@ class PreviousPlan:
 
     def __init__(self, problem: Problem, net: Network, plan: Plan) -> None:
         codec, routes = StepCodec(problem, net), {route.flow: route for route in plan.routes}
+        #: [server, function]: the instances that it ran.
+        self.counts = running_counts(problem, plan, np.zeros(net.may_host.shape)) * net.may_host
         #: By flow, the arcs that it crossed and that still exist.
         self.crossings: dict[int, list[int]] = {}
         #: Crossings of arcs that are gone: a change that no plan can avoid.

@@ -31,13 +31,13 @@ class Meter:
         #: With every server active and no load, in its watts.
         self.all_active_w: float = sum((active_w * weights[net.servers["node"]]).tolist(), 0.0)
 
-    def power_w(self, ledger: Ledger) -> float:
-        return power_of(self._net, ledger)
+    def power_w(self, ledger: Ledger, counts: Array | None = None) -> float:
+        return power_of(self._net, ledger, counts)
 
-    def totals(self, ledger: Ledger) -> Totals:
-        watts = zip(self._pue.items(), power_by_node(self._net, ledger).tolist(), strict=True)
+    def totals(self, ledger: Ledger, counts: Array | None = None) -> Totals:
+        watts = zip(self._pue.items(), power_by_node(self._net, ledger, counts).tolist(), strict=True)
         totals = self._tariffs.totals({node: draw / pue for (node, pue), draw in watts})
-        return totals._replace(power_w=self.power_w(ledger))
+        return totals._replace(power_w=self.power_w(ledger, counts))
 
 
 def _unit_for(tariffs: Array) -> float:
@@ -50,7 +50,7 @@ def _unit_for(tariffs: Array) -> float:
 
 def _weighted(net: Network, weights: Array) -> Network:
     servers, arcs = net.servers.copy(), net.arcs.copy()
-    for field in ("rest_w", "wake_w", "watts_per_cpu"):
+    for field in ("rest_w", "wake_w", "standby_w", "watts_per_cpu"):
         servers[field] *= weights[servers["node"]]
     arcs["watts_per_mbps"] *= weights[arcs["tail"]]
     return net._replace(servers=servers, arcs=arcs, base_w=float(servers["rest_w"].sum()))

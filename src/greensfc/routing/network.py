@@ -22,8 +22,9 @@ class Network(NamedTuple):
     node_count: int
     arcs: Array  # tail, head, delay, opposite (an arc, or -1), watts_per_mbps; sorted by tail
     first_arc: Array  # by node, with one entry past the end
-    # node, slots, state; rest_w (its draw while unused), wake_w (what its first use adds), watts_per_cpu; cpu and
-    # memory (what instances may reserve), pinned_cpu and pinned_memory (what they always do)
+    # node, slots, state; rest_w (its draw while unused), wake_w (what its first use adds), standby_w (what
+    # idling adds), watts_per_cpu; cpu and memory (what instances may reserve), pinned_cpu and pinned_memory (what they
+    # always do)
     servers: Array
     servers_by_node: Array
     first_server: Array  # by node, into servers_by_node

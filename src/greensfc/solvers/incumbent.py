@@ -96,8 +96,16 @@ class Incumbent:
     def within(self, gap: float) -> bool:
         return self.admits_most and proves(self.cost_bound, self.score.cost * (1 - gap))
 
+    def _routes_and_counts(self) -> tuple[Ledger, Array | None]:
+        """The best plan, with its instances if it has spare ones."""
+        return self.best, None
+
+    @property
+    def power_w(self) -> float:
+        return power_of(self.job.net, *self._routes_and_counts())
+
     def report(self) -> None:
-        standing = standing_of(self.job, self.best, self.power_bound)
+        standing = standing_of(self.job, *self._routes_and_counts(), self.power_bound)
         if not self.milestones or self.milestones[-1][1] != standing:
             self.milestones.append((self.job.clock.elapsed, standing))
         self.job.report("searching", standing)
@@ -105,7 +113,7 @@ class Incumbent:
     def outcome(self) -> Outcome:
         self.report()
         self.milestones.append((self.job.clock.elapsed, self.milestones[-1][1]))
-        power_w, cost = power_of(self.job.net, self.best), self.score.cost
+        power_w, cost = self.power_w, self.score.cost
         left_out = np.flatnonzero((self.best.length < 0) & ~self.unroutable).tolist()
         return Outcome(
             self.best,

@@ -6,9 +6,10 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
+    from ..routing.compiled import Array
     from ..routing.convert import PreviousPlan
     from ..routing.labels import Workspace
     from ..routing.ledger.uses import Ledger
@@ -98,15 +99,15 @@ class Job:
     net: Network
     work: Workspace
     clock: Clock
-    previous: PreviousPlan | None
-    alpha: float
     meter: Meter
-    seed: int
-    gap: float
-    max_moves: int | None
-    iterations: int | None
-    repair: bool
-    on_progress: Callable[[Progress], None] | None
+    previous: PreviousPlan | None = None
+    alpha: float = 0.0
+    seed: int = 0
+    gap: float = 0.0
+    max_moves: int | None = None
+    iterations: int | None = None
+    repair: bool = True
+    on_progress: Callable[[Progress], None] | None = None
 
     def report(self, phase: str, standing: Standing) -> None:
         if self.on_progress:
@@ -130,3 +131,8 @@ class Outcome:
     objective_bound: float | None = None
     #: With the seconds, at each change.
     milestones: list[tuple[float, Standing]] = field(default_factory=list)
+    #: For a plan that survives failures: all the instances that run, by server and function; the fields of each
+    #: Contingency; and more fields of the Summary.
+    counts: Array | None = None
+    contingencies: list[dict[str, Any]] | None = None
+    summary: dict[str, float] = field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""The objective: admitted priority, then power or its weighted sum with reconfiguration, then moves, then hops."""
+"""The objective: admitted priority, loss in failures, power or its weighted sum with reconfiguration, moves, hops."""
 
 from typing import NamedTuple
 
@@ -22,10 +22,13 @@ class Score(NamedTuple):
     cost: float  # in watts
     moved: int
     hops: int
+    lost: float = 0.0  # priority, over all failures
 
     def beats(self, other: "Score") -> bool:
         if abs(self.priority - other.priority) > NOISE * other.priority:
             return self.priority > other.priority
+        if abs(self.lost - other.lost) > NOISE * other.lost:
+            return self.lost < other.lost
         if abs(self.cost - other.cost) > NOISE * other.cost:
             return self.cost < other.cost
         return (self.moved, self.hops) < (other.moved, other.hops)

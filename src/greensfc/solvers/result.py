@@ -22,7 +22,7 @@ MOST_MILESTONES = 100
 
 def plan_from(problem: Problem, job: Job, outcome: Outcome, settings: Settings) -> Plan:
     net, ledger = job.net, outcome.ledger
-    solve_s, totals = job.clock.elapsed, job.meter.totals(ledger)
+    solve_s, totals = job.clock.elapsed, job.meter.totals(ledger, outcome.counts)
     rejected = _rejections(problem, job, outcome)
     summary: dict[str, Any] = {
         "admitted": len(problem.flows) - len(rejected),
@@ -32,15 +32,17 @@ def plan_from(problem: Problem, job: Job, outcome: Outcome, settings: Settings) 
         "status": "optimal" if outcome.optimal else "feasible",
         "solve_s": round(solve_s, 6),
         "repairs": outcome.repairs,
+        **{field: _tidy(figure) for field, figure in outcome.summary.items()},
         "interrupted": job.clock.stop.is_set() or None,
     }
     measure = MEASURES[settings.minimize]
     if outcome.power_bound_w is not None and summary[measure.total] is not None:
-        is_reached = outcome.power_bound_w >= power_of(net, ledger)
+        is_reached = outcome.power_bound_w >= power_of(net, ledger, outcome.counts)
         summary[measure.bound] = summary[measure.total] if is_reached else _tidy(outcome.power_bound_w * job.meter.unit)
     if job.alpha > 0:
         objective = Objective(job)
-        summary["objective"] = objective.score(ledger).cost / objective.scale
+        spare_w = power_of(net, ledger, outcome.counts) - power_of(net, ledger)
+        summary["objective"] = (objective.score(ledger).cost + objective.power_weight * spare_w) / objective.scale
         if outcome.objective_bound is not None:
             summary["objective_bound"] = min(outcome.objective_bound / objective.scale, summary["objective"])
     # Times would make two runs with one seed and iteration limit differ.
@@ -52,9 +54,10 @@ def plan_from(problem: Problem, job: Job, outcome: Outcome, settings: Settings) 
         {
             "settings": settings,
             "summary": summary,
-            "servers": server_entries(problem, net, ledger, settings.horizon),
+            "servers": server_entries(problem, net, ledger, settings.horizon, outcome.counts),
             "routes": routes,
             "rejected": rejected,
+            "contingencies": outcome.contingencies,
             "progress": progress or None,
         }
     )

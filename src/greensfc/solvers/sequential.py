@@ -61,11 +61,11 @@ def kept_routes(job: Job) -> Ledger:
     return ledger_from(job.net, {flow: steps[flow] for flow in by_priority(job.net, np.array(list(steps), int))})
 
 
-def standing_of(job: Job, ledger: Ledger, bound: float | None = None) -> Standing:
+def standing_of(job: Job, ledger: Ledger, counts: Array | None = None, bound: float | None = None) -> Standing:
     """`bound` is in the watts of the job's network."""
-    unit, watts = job.meter.unit, power_of(job.net, ledger)
+    unit, watts = job.meter.unit, power_of(job.net, ledger, counts)
     bound = None if bound is None else min(bound, watts) * unit
-    return Standing(int((ledger.length >= 0).sum()), job.meter.power_w(ledger), watts * unit, bound)
+    return Standing(int((ledger.length >= 0).sum()), job.meter.power_w(ledger, counts), watts * unit, bound)
 
 
 def place(job: Job, ledger: Ledger, rule: Rule, effort: int | None = None) -> Outcome:

@@ -4,7 +4,7 @@ import math
 import signal
 import statistics
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -12,6 +12,7 @@ import numpy as np
 
 from ..model.check import check
 from ..model.errors import require
+from ..model.failures import failure_kinds
 from ..model.fields import LARGEST, Minimize
 from ..model.plan import Horizon, Plan, Routing, Settings
 from ..model.problem import Problem
@@ -36,6 +37,7 @@ def solve(
     horizon: Horizon | None = None,
     routing: Routing = "walk",
     minimize: Minimize = "power",
+    survive: str | Iterable[str] | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     previous: Plan | None = None,
@@ -55,6 +57,7 @@ def solve(
         horizon: "long" (the default) or "short".
         routing: "walk" or "simple".
         minimize: "power", "cost" or "carbon".
+        survive: for auto, the kinds of single failure to outlast: any of "server", "link", "node" and "risk".
         time_limit: seconds; by default 10 for auto, 60 for grr and none for the rest.
         previous: a plan to add flows to (sfra, nsf, esfra) or to replan from.
         alpha: the weight, from 0 to 1, of changes to `previous` against power.
@@ -80,12 +83,14 @@ def solve(
         (assumed_mbps is None or 0 <= assumed_mbps <= LARGEST, f"assumed rate: {assumed_mbps} is not a rate in Mbit/s"),
     )
     chosen, horizon = resolve(algorithm, horizon)
+    kinds = failure_kinds(survive)
     require(
         (0 <= gap < 1, f"gap: {gap} is not a share from 0 up to 1; write 0.02 for 2%"),
         (iterations is None or iterations >= 0, f"iterations: {iterations} is below 0"),
         (max_moves is None or max_moves >= 0, f"max moves: {max_moves} is below 0"),
         (max_moves is None or previous is not None, "max moves: it needs a previous plan; give one (--from PLAN)"),
         (max_moves is None or chosen.name == "auto", f"max moves: {chosen.name} cannot keep to it; use auto"),
+        (not kinds or chosen.name == "auto", f"survive: {chosen.name} cannot plan for failures; use auto"),
     )
     limit = time_limit or (math.inf if iterations is not None and chosen.name == "auto" else chosen.default_limit_s)
     settings = Settings(
@@ -98,9 +103,14 @@ def solve(
         gap=gap or None,
         max_moves=max_moves,
         iterations=iterations,
+        survive=kinds or None,
         time_limit_s=limit if limit < math.inf else None,
     )
     run = partial(run_plugin, chosen.plugin, problem, settings, previous) if chosen.plugin else chosen.load()
+    if kinds:
+        from .survival.survive import survive as plan_for_failures
+
+        run = partial(plan_for_failures, problem, kinds)
     clock = Clock(limit, stop or threading.Event())
 
     def compiling() -> None:

@@ -7,9 +7,7 @@ import numpy as np
 from ..compiled import Array, Row, inner
 from ..distances import distances
 from ..network import ROUNDING, Network
-from .uses import (
-    Ledger,
-)
+from .uses import Ledger
 
 
 @inner
@@ -57,13 +55,23 @@ def _server_draws(net: Network, ledger: Ledger) -> Array:
     return np.asarray(draw_w(net.servers, server_loads(net, ledger) - net.servers["pinned_cpu"]))
 
 
-def power_of(net: Network, ledger: Ledger) -> float:
+def spare_watts(net: Network, ledger: Ledger, counts: Array) -> Array:
+    """By server, what it adds to run these instances, and not just those that the ledger needs."""
+    spare_cpu = np.maximum(counts @ net.functions["instance_cpu"] - ledger.servers["cpu"], 0)
+    as_standby = net.servers["standby_w"] * counts.any(axis=1)
+    return np.asarray(np.where(servers_in_use(ledger), net.servers["watts_per_cpu"] * spare_cpu, as_standby))
+
+
+def power_of(net: Network, ledger: Ledger, counts: Array | None = None) -> float:
     links = net.arcs["watts_per_mbps"] @ ledger.load[net.of_arcs]
-    return net.base_w + float(_server_draws(net, ledger)[servers_in_use(ledger)].sum() + max(links, 0.0))
+    power = net.base_w + float(_server_draws(net, ledger)[servers_in_use(ledger)].sum() + max(links, 0.0))
+    return power if counts is None else power + float(spare_watts(net, ledger, counts).sum())
 
 
-def power_by_node(net: Network, ledger: Ledger) -> Array:
+def power_by_node(net: Network, ledger: Ledger, counts: Array | None = None) -> Array:
     servers = net.servers["rest_w"] + np.where(servers_in_use(ledger), _server_draws(net, ledger), 0)
+    if counts is not None:
+        servers += spare_watts(net, ledger, counts)
     loads = ledger.load[net.of_arcs]
     # Rounding leaves a trace of load on an arc that every flow has left.
     links = net.arcs["watts_per_mbps"] * np.where(loads > ROUNDING, loads, 0)

@@ -40,6 +40,12 @@ class CutPool:
                 self._known.add(key)
                 self.covers.append(cover)
 
+    def take_covers(self) -> list[Cover]:
+        """Empty the pool."""
+        with self._lock:
+            covers, self.covers, self._known = self.covers, [], set()
+        return covers
+
     def next_start(self) -> Start | None:
         with self._lock:
             return self.starts.popleft() if self.starts else None

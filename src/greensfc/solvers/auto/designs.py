@@ -52,14 +52,14 @@ def new_draft(net: Network, design: Array, useful: Array, random_state: Array) -
 def propose(net: Network, draft: Draft, current: Array, uses: Array, move: int, goal: Goal) -> bool:
     """Make `draft.design` a neighbour of `current` that meets the goal. Placements with `uses` are dropped less."""
     for _ in range(1 if move == ONLY_REPAIR else tuning.ATTEMPTS):
-        _start_from(draft, current)
-        server = _pick(net, draft, move != OPEN_SERVER, NO_SERVER)
+        start_from(draft, current)
+        server = pick_server(net, draft, move != OPEN_SERVER, NO_SERVER)
         if server == NO_SERVER and move != ONLY_REPAIR:
             return False
-        if move == CHANGE_SLOTS and not _change_slots(net, draft, server):
+        if move == CHANGE_SLOTS and not change_slots(net, draft, server):
             continue
         if move == OPEN_SERVER:
-            _open(net, draft, current, server, NO_SERVER)
+            open_server(net, draft, current, server, NO_SERVER)
         elif move in (SWAP_SERVERS, CLOSE_SERVER):
             _close_or_swap(net, draft, current, server, move == SWAP_SERVERS)
         if _repair(net, draft, current, uses, server, goal):
@@ -68,7 +68,7 @@ def propose(net: Network, draft: Draft, current: Array, uses: Array, move: int, 
 
 
 @inner
-def _start_from(draft: Draft, current: Array) -> None:
+def start_from(draft: Draft, current: Array) -> None:
     for server in range(len(current)):
         draft.servers[server].on = draft.servers[server].closed = False
         for function in range(current.shape[1]):
@@ -79,7 +79,7 @@ def _start_from(draft: Draft, current: Array) -> None:
 
 
 @inner
-def _pick(net: Network, draft: Draft, on: bool, near: int) -> int:
+def pick_server(net: Network, draft: Draft, on: bool, near: int) -> int:
     """A random other server that is on, or off. It wins a race of exponential times, each stretched by a handicap."""
     best, best_time = NO_SERVER, np.inf
     for server in range(len(draft.servers)):
@@ -100,25 +100,25 @@ def _pick(net: Network, draft: Draft, on: bool, near: int) -> int:
 @inner
 def _close_or_swap(net: Network, draft: Draft, current: Array, server: int, swap: bool) -> None:
     # Both moves draw both servers, so that they use the random state alike.
-    neighbour = _pick(net, draft, True, server)
-    _close(draft, server)
+    neighbour = pick_server(net, draft, True, server)
+    close_server(draft, server)
     if swap and uniform(draft.random_state) < tuning.CLOSE_TWO_CHANCE and neighbour != NO_SERVER:
-        _close(draft, neighbour)
+        close_server(draft, neighbour)
     near = server if uniform(draft.random_state) < tuning.SWAP_NEARBY_CHANCE else NO_SERVER
-    successor = _pick(net, draft, not swap, near)
+    successor = pick_server(net, draft, not swap, near)
     if swap and successor != NO_SERVER:
-        _open(net, draft, current, successor, server)
+        open_server(net, draft, current, successor, server)
 
 
 @inner
-def _close(draft: Draft, server: int) -> None:
+def close_server(draft: Draft, server: int) -> None:
     draft.servers[server].on, draft.servers[server].closed = False, True
     for function in range(draft.design.shape[1]):
         draft.design[server, function] = False
 
 
 @inner
-def _open(net: Network, draft: Draft, current: Array, server: int, model: int) -> None:
+def open_server(net: Network, draft: Draft, current: Array, server: int, model: int) -> None:
     """Fill a server's slots: with what `model` holds now, then from one end of some flows' chains, then with any."""
     design, functions = draft.design, draft.design.shape[1]
     draft.servers[server].on = True
@@ -138,15 +138,15 @@ def _open(net: Network, draft: Draft, current: Array, server: int, model: int) -
 
 
 @inner
-def _change_slots(net: Network, draft: Draft, server: int) -> bool:
+def change_slots(net: Network, draft: Draft, server: int) -> bool:
     """Exchange all functions with a neighbour, draw them anew, or trade one. False if nothing changed."""
     design, functions = draft.design, draft.design.shape[1]
     luck = uniform(draft.random_state)
     if luck < tuning.EXCHANGE_CHANCE:
-        other = _pick(net, draft, True, server)
+        other = pick_server(net, draft, True, server)
         return other != NO_SERVER and _exchange(net, design, server, other)
     if luck < tuning.EXCHANGE_CHANCE + tuning.REDRAW_CHANCE:
-        _open(net, draft, design, server, NO_SERVER)
+        open_server(net, draft, design, server, NO_SERVER)
         return True
     for _ in range(tuning.TRADES_PER_FUNCTION * functions):
         dropped = below(draft.random_state, functions)
@@ -154,14 +154,14 @@ def _change_slots(net: Network, draft: Draft, server: int) -> bool:
         may_go = design[server, dropped] and not net.pinned[server, dropped]
         if may_go and not design[server, added] and net.may_host[server, added]:
             design[server, dropped] = False
-            _place(net, design, server, added)
+            place_function(net, design, server, added)
             draft.changed_at[server, dropped] = draft.changed_at[server, added] = BY_THE_MOVE
             return True
     return False
 
 
 @inner
-def _place(net: Network, design: Array, server: int, function: int) -> None:
+def place_function(net: Network, design: Array, server: int, function: int) -> None:
     """In place of any that must be kept apart from it."""
     for _ in range(len(net.apart)):
         rival = rival_of(net, design, server, function)
@@ -200,11 +200,11 @@ def _repair(net: Network, draft: Draft, current: Array, uses: Array, changed: in
             return False
         if cpu < goal.least_cpu:
             near = changed if uniform(draft.random_state) < tuning.EXTRA_ALIKE_CHANCE else NO_SERVER
-            extra = _pick(net, draft, False, near)
+            extra = pick_server(net, draft, False, near)
             if extra == NO_SERVER:
                 return False
             model = changed if uniform(draft.random_state) < tuning.EXTRA_ALIKE_CHANCE else NO_SERVER
-            _open(net, draft, current, extra, model)
+            open_server(net, draft, current, extra, model)
             continue
         broken = _count_covers(draft, goal.covers)
         if broken < 0:
@@ -255,7 +255,7 @@ def _meet_cover(net: Network, draft: Draft, current: Array, uses: Array, cover: 
         state = draft.servers[server]
         score, dropped = draft.makes[server, function] + uniform(draft.random_state), -1
         if state.on:
-            dropped, loss = _least_missed(net, draft, uses, server, step)
+            dropped, loss = least_missed(net, draft, uses, server, step)
             score -= loss
         else:
             cpu_per_watt = (state.useful + 1e-9) / (net.servers[server].wake_w + 1e-9)
@@ -268,18 +268,18 @@ def _meet_cover(net: Network, draft: Draft, current: Array, uses: Array, cover: 
         return not time_to_open
     server, function = cover[best, 0], cover[best, 1]
     if not draft.servers[server].on:
-        _open(net, draft, current, server, model)
+        open_server(net, draft, current, server, model)
         return True
     if best_dropped >= 0:
         draft.design[server, best_dropped] = False
         draft.changed_at[server, best_dropped] = step
-    _place(net, draft.design, server, function)
+    place_function(net, draft.design, server, function)
     draft.changed_at[server, function] = step
     return True
 
 
 @inner
-def _least_missed(net: Network, draft: Draft, uses: Array, server: int, step: int) -> tuple[int, float]:
+def least_missed(net: Network, draft: Draft, uses: Array, server: int, step: int) -> tuple[int, float]:
     """The function to drop so as to free a slot, or -1 if one is free; and the covers that this breaks."""
     dropped, least = -1, np.inf
     for function in range(draft.design.shape[1]):

@@ -63,15 +63,19 @@ class RelaxedPlan:
         return self._round(self.ledger, self.penalties, which, most, 0.0)
 
     def _round(self, ledger: Ledger, penalties: Array, which: int, most: int, router_share: float) -> int:
-        net, work = self.net, self.job.work
+        fill_queue(self.net, ledger, penalties, self.design, self.state, which, most)
+        self.effort += tuning.STEP_EFFORT + len(self.net.flows) // tuning.FLOWS_PER_ROUND_EFFORT
+        return self.work_off(ledger, penalties, router_share)
+
+    def work_off(self, ledger: Ledger, penalties: Array, router_share: float) -> int:
+        """Reroute the flows that are queued."""
+        work = self.job.work
         effort_before, stranded = work.effort, -1
-        fill_queue(net, ledger, penalties, self.design, self.state, which, most)
         while stranded < 0 and not self.finished_round and has_room(ledger, len(work.steps)) and self.job.clock.left:
             stranded = reroute_queue(
-                net, ledger, penalties, self.costs, work, self.cache, self.previous, self.state, router_share
+                self.net, ledger, penalties, self.costs, work, self.cache, self.previous, self.state, router_share
             )
-        overhead = tuning.STEP_EFFORT + len(net.flows) // tuning.FLOWS_PER_ROUND_EFFORT
-        self.effort += work.effort - effort_before + overhead
+        self.effort += work.effort - effort_before
         return stranded
 
     def negotiate(self, typical_w: float) -> tuple[Ledger, float]:

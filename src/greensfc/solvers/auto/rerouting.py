@@ -102,7 +102,7 @@ def fill_queue(
         taken = terms.wanted and ledger.length[flow] < 0 and (which == AFFECTED or terms.rejection_fee == np.inf)
         steps = ledger.pool[span_of(ledger, flow)]
         for step in steps:
-            if state.marked[resource_of(net, step)] or not _is_served(design, step):
+            if state.marked[resource_of(net, step)] or not is_served(design, step):
                 taken = True
                 break
         if not taken and has_second_uses(net, net.flows[flow]):
@@ -124,7 +124,7 @@ def fill_queue(
 
 
 @inner
-def _is_served(design: Array, step: int) -> bool:
+def is_served(design: Array, step: int) -> bool:
     return bool(is_crossing(step) or design[server_of(step), function_of(step)])
 
 
@@ -225,7 +225,7 @@ def _route_penalty(
         cost += _load_up(ledger, penalties, use_of(net, step, flow))
         if twice:
             cost += _load_up(ledger, penalties, second_use_of(net, step, flow))
-        served = served and _is_served(design, step)
+        served = served and is_served(design, step)
     for step in steps:
         _unload(ledger, use_of(net, step, flow))
         if twice:

@@ -14,6 +14,7 @@ from ...routing.building import build_network
 from ...routing.compiled import load
 from ...routing.costs import hop_costs
 from ...routing.labels import new_workspace
+from ...routing.network import Network
 from ...routing.router import QUICK, find_route
 from ..reconfiguration import mark_moved, previous_routes, total_fees
 from ..sequential import Rule, place_flows
@@ -43,14 +44,18 @@ def load_kernels() -> None:
             second.wait()
 
 
+def empty_network() -> Network:
+    problem = Problem(nodes=(Node(id="A"),), links=(), functions=(), servers=(), flows=())
+    return build_network(problem, "long", "walk", [])
+
+
 def _calls() -> list[tuple[Any, ...]]:
     """Each kernel with arguments of the types that it is called with.
 
     The router is last, so that it is in the cache by the time that others need it. The two processes meet in the
     middle, where one kernel is compiled twice, so small ones stand there.
     """
-    problem = Problem(nodes=(Node(id="A"),), links=(), functions=(), servers=(), flows=())
-    net = build_network(problem, "long", "walk", [])
+    net = empty_network()
     work, ledger = new_workspace(net), new_ledger(net)
     costs, previous = hop_costs(net), previous_routes(net, None)
     indices, flags = np.zeros(0, np.int64), np.zeros(0, bool)

@@ -38,15 +38,21 @@ class Resizing:
         is_far = self.score.priority < best.priority or self.score.cost > best.cost * (1 + tuning.NEAR_SHARE)
         if is_far or self.trials_behind > tuning.TRIALS_BEHIND:
             self._move_to(incumbent.best)
-        proposal = Counts(self.net, self.counts.copy(), self.ledger.load[self.net.of_servers].copy(), self.rng)
+        proposal = self._proposal()
         may_admit = not incumbent.admits_most and (incumbent.worth_carrying & (self.ledger.length < 0)).any()
         if may_admit and self.rng.random() < tuning.ADMIT_CHANCE:
             self._try_to_admit(proposal)
         elif self.counts.any():
             self._try_to_save(proposal)
 
+    def _proposal(self) -> Counts:
+        return Counts(self.net, self.counts.copy(), self.ledger.load[self.net.of_servers].copy(), self.rng)
+
+    def _allowance(self) -> float:
+        return float(-tuning.RESIZE_TEMPERATURE * self.typical_w * np.log(1 - self.rng.random()))
+
     def _try_to_save(self, proposal: Counts) -> None:
-        allowance = -tuning.RESIZE_TEMPERATURE * self.typical_w * np.log(1 - self.rng.random())
+        allowance = self._allowance()
         most_w = proposal.watts() + allowance + self.rng.random() * self.routing_w
         flows, near = self.ledger.length >= 0, self.ruins.ruin(proposal, self.routing_w > 0)
         if self.ruins.recreate(proposal, flows, near, most_w):

@@ -1,0 +1,93 @@
+"""`auto` for a plan that outlasts failures: first what to admit, and then the least loss and power."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...model.fields import FailureKind
+from ...model.problem import Problem
+from ...routing.ledger.uses import Ledger
+from ...routing.network import OFF
+from ..auto import tuning as auto_tuning
+from ..auto.auto import first_plan, improve
+from ..auto.cut_pool import CutPool
+from ..auto.sizing.counts import needs_sizing
+from ..auto.teamwork import Team
+from ..incumbent import Incumbent
+from ..job import Job, Outcome
+from . import tuning
+from .contingencies import contingencies_from
+from .covers import FailureCuts
+from .hopeless import Hopeless
+from .incumbent import ProtectedIncumbent
+from .mender import Mender
+from .protection import Protection
+from .prover import ProtectedProver
+from .search import ProtectedPortfolio
+from .threats import Threats
+from .warm_up import load_kernels
+
+
+def survive(problem: Problem, kinds: Sequence[FailureKind], job: Job) -> Outcome:
+    net, clock = job.net, job.clock
+    clock.pause()
+    load_kernels()
+    clock.resume()
+    hopeless, cuts, failure_cuts = Hopeless(Threats(problem, net, kinds)), CutPool(net), FailureCuts()
+    unprotected, untried = first_plan(job, job)
+    kept = unprotected.best
+    _plan_unprotected(job, unprotected, cuts)
+    rng, *team_rngs = np.random.default_rng([job.seed, 1]).spawn(4)
+    routes = len(net.flows) + sum(map(len, hopeless.threats.hits(unprotected.best).values()))
+    end = clock.limit - min(clock.left / 2, auto_tuning.WRAP_UP_S_PER_FLOW * routes)
+    main = replace(job, on_progress=None, clock=clock.until(end))
+    incumbent = _protect_first_plans(job, Mender(main, hopeless, rng), unprotected, kept)
+    incumbent.report()
+    if len(net.flows) and not incumbent.within(job.gap):
+        Team(
+            main,
+            incumbent,
+            new_search=lambda job, rng: ProtectedPortfolio(job, incumbent, cuts, failure_cuts, rng),
+            new_proof=lambda job, rng: ProtectedProver(job, incumbent, cuts, failure_cuts, rng).steps(),
+        ).work(*team_rngs)
+    ledger, protection, score = incumbent.plan
+    contingencies = contingencies_from(problem, Mender(job, hopeless, rng), ledger, protection)
+    outcome = incumbent.outcome()
+    outcome.remarks |= untried
+    outcome.counts, outcome.contingencies = protection.counts, contingencies
+    outcome.summary = {
+        "lost_priority": score.lost,
+        "lost_priority_bound": score.lost if incumbent.loses_least else incumbent.loss_bound,
+        "unprotected_power_w": job.meter.power_w(unprotected.best),
+    }
+    return outcome
+
+
+def _plan_unprotected(job: Job, incumbent: Incumbent, cuts: CutPool) -> None:
+    """It settles what is admitted, and gives the search a start and a yardstick."""
+    share = tuning.SIZED_FIRST_SHARE if needs_sizing(job.net) else tuning.FIRST_SHARE
+    clock, iterations = job.clock, job.iterations
+
+    def within(share: float, gap: float) -> Job:
+        steps = None if iterations is None else int(np.ceil(share * iterations))
+        return replace(job, on_progress=None, clock=clock.until(clock.limit * share), iterations=steps, gap=gap)
+
+    improve(within(share, job.gap), incumbent, cuts)
+    if not incumbent.admits_most:
+        improve(within(tuning.ADMISSION_SHARE, 1.0), incumbent, cuts)
+
+
+def _protect_first_plans(job: Job, mender: Mender, unprotected: Incumbent, kept: Ledger) -> ProtectedIncumbent:
+    """Standbys for the best plan without any. When replanning, for the routes in force too."""
+    counts = job.previous.counts if job.previous else np.zeros(job.net.may_host.shape)
+    mender.growth.bias[job.net.servers["state"] == OFF] += tuning.GROWTH_NOISE
+    plans = []
+    for ledger in (unprotected.best, kept) if job.previous else (unprotected.best,):
+        protection = mender.protect(ledger, Protection(counts, {}))
+        assert protection is not None
+        plans.append((ledger, protection))
+    incumbent = ProtectedIncumbent(job, unprotected, mender.hopeless, *plans[0])
+    for plan in plans[1:]:
+        incumbent.offer_protected(*plan)
+    return incumbent

@@ -1,0 +1,34 @@
+"""Every constant that steers the search for protected plans. None bears on whether a plan or a bound is right."""
+
+# Sharing the time.
+FIRST_SHARE = 0.1  # For a plan without protection, which is only a start and a yardstick.
+SIZED_FIRST_SHARE = 0.25  # With whole instances, the protected plan is much like it.
+ADMISSION_SHARE = 0.5  # Admission comes before all else, so while more may fit it gets this much.
+
+# Repairs.
+MARGIN_SHARE = 0.4  # Of the normal margins. Headroom is there to be used.
+SPARE_STEPS_PER_FLOW = 200  # Room in the pool for rerouting each hit flow many times.
+ENTER_EFFORT = 1500  # Python's overhead for one failure,
+HIT_FLOW_EFFORT = 3  # and booking each flow that it hits.
+SHEDDING_ROUNDS = 3  # Where not all fit, negotiate this often,
+SHED_SHARE = 0.7  # and each time give up flows for this share of the overload.
+HARD_TOLL = 1e9  # Times a resource's weight: no overload pays.
+STRESS_ATTEMPTS = 3  # Further tries at a failure that loses flows, where no plan is to be made.
+HOPELESS_EFFORT = 200_000  # For the proof that a flow cannot be saved.
+
+# Growth.
+GROWTH_ATTEMPTS = 8  # Routes for one flow, whose stops may not fit together.
+GROWTH_EFFORT = 50_000  # Before a flow counts as having no way.
+GROWTH_STEP_EFFORT = 5000  # Python's overhead for one flow.
+GROWTH_NOISE = 0.1  # Among equals, any may be chosen.
+LEAST_WAKE_W = 0.01  # Even what is free is not started for nothing.
+ROOM_SHARE = 0.3  # Filling a server costs this share of another standby.
+
+# The walk.
+SPARE_TRIAL_CHANCE = 0.4  # The other trials change the normal plan.
+STOP_MORE_CHANCE = 0.6  # After one server's spare instances, those of another nearby stop too.
+WAKE_NOISE = 0.5  # Each trial misjudges the cost of waking each server by up to this,
+STOPPED_BIAS = 1.3  # and would rather not wake what it has just stopped.
+UNUSED_W = 0.5  # In typical instances: what is spare may draw this much too much, as some will turn out unused.
+NEAR_SHARE = 0.02  # The walk returns to the best plan once it is this much worse,
+TRIALS_BEHIND = 300  # or has been worse for this long.
