@@ -29,6 +29,7 @@ from .model.problem import Server as Server
 from .model.series import Series as Series
 from .report.drawing import draw_plan as draw_plan
 from .report.plan_page import render_report as render_report
+from .report.plan_page import render_stress as render_stress
 from .report.plan_page import write_report as write_report
 from .report.replay.page import render_replay as render_replay
 from .report.tables import write_tables as write_tables
@@ -42,5 +43,7 @@ from .studies.generate.services import generate_services as generate_services
 from .studies.generate.traffic import generate_series as generate_series
 from .studies.replay.results import Replay as Replay
 from .studies.replay.run import replay as replay
+from .studies.stress import Stress as Stress
+from .studies.stress import stress as stress
 
 __version__: str

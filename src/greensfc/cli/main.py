@@ -24,6 +24,7 @@ from .rules import rules
 from .schema import schema
 from .serve import serve
 from .streams import INTERRUPTED, reporting_bad_input, result
+from .stress import stress
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -32,7 +33,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan, check, report, compare, replay, serve, rules, lab, import_, generate, example, schema):
+for command in (plan, check, stress, report, compare, replay, serve, rules, lab, import_, generate, example, schema):
     app.command(command.__name__.rstrip("_"))(reporting_bad_input()(command))
 
 

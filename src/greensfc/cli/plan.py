@@ -8,7 +8,7 @@ from typer import Option
 
 from ..model.errors import InputError
 from .importing import ImportFlags, with_import_flags
-from .options import Iterations, Minimize, Routing, Seed, Source, share
+from .options import Iterations, Minimize, Routing, Seed, Source, Survive, share
 from .outputs import STDOUT, ensure_distinct, ensure_outputs, file_of, print_document
 from .progress import planning_progress
 from .streams import REJECTIONS, note, show
@@ -30,6 +30,7 @@ def plan(
     ] = None,
     routing: Routing = "walk",
     minimize: Minimize = "power",
+    survive: Survive = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Default: auto 10, grr 60, others none.")
     ] = None,
@@ -82,6 +83,7 @@ def plan(
             horizon=horizon,
             routing=routing,
             minimize=minimize,
+            survive=survive,
             time_limit=time_limit,
             seed=seed,
             previous=previous,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 QUIET_START_S = 2
 LINE_EVERY_S = 10
+_COMPILING = "Compiling the solver, once for this installation (about 20 s)"
 _SHORT_UNITS = {"cost": "/h", "carbon": " g/h"}  # The live line has to fit one row.
 
 # Takes a line, and the seconds that the work has taken, or None for a notice that is to be shown at once.
@@ -22,7 +23,7 @@ _Show = Callable[[str, float | None], None]
 
 def _describe(progress: "Progress") -> str:
     if progress.phase == "compiling":
-        return "Compiling the solver, once for this installation (about 20 s)"
+        return _COMPILING
     parts = []
     if progress.admitted is None:
         parts.append(count(progress.flows, "flow"))
@@ -46,6 +47,13 @@ def _describe(progress: "Progress") -> str:
 def planning_progress() -> Iterator[Callable[["Progress"], None]]:
     with _status("Planning") as show:
         yield lambda progress: show(_describe(progress), None if progress.phase == "compiling" else progress.elapsed_s)
+
+
+@contextmanager
+def repairing_progress() -> Iterator[Callable[[], None]]:
+    """Gives what to call when the solver has to be compiled."""
+    with _status("Repairing each failure") as show:
+        yield lambda: show(_COMPILING, None)
 
 
 @contextmanager

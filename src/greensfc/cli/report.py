@@ -27,7 +27,7 @@ def report(
         Option(
             "--csv",
             metavar="FOLDER",
-            help="Also write tables here: routes, servers, links, and any instances and sites.",
+            help="Also write tables here: routes, servers, links, and any instances, sites and contingencies.",
         ),
     ] = None,
     figure: Annotated[Path | None, Option(metavar="FILE", help="Also draw the map as .png, .svg or .pdf.")] = None,
@@ -46,7 +46,7 @@ def report(
     problem, plan = flags.read(source), load_plan(plan_file)
     previous = load_plan(previous_file) if previous_file else None
     page_file = file_of(output or Path(plan_file.name.removesuffix(".gz")).with_suffix(".html"))
-    table_files = [tables / name for name in columns_of(problem)] if tables else []
+    table_files = [tables / name for name in columns_of(problem, plan)] if tables else []
     inputs = [*flags.files(source), plan_file, previous_file]
     ensure_distinct([page_file, figure, tables, *table_files])
     ensure_outputs([page_file, figure, *filter(Path.exists, table_files)], inputs)

@@ -1,18 +1,29 @@
 """What a plan means for each server, arc and flow. Reports show these figures, and comparisons sum them up."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Sequence
 from itertools import pairwise
 from math import inf
 from typing import NamedTuple
 
-from .check import check
+from .check import Violation, check
 from .errors import InputError
 from .fields import Minimize, ServerState
 from .plan import Plan, Route
 from .problem import Flow, Function, Node, Policy, Problem, Server
-from .sites import Draw, Site, measure_sites, whole_draw
+from .sites import Draw, Role, Site, measure_sites, whole_draw
 from .tariffs import MEASURES, Tariffs, Totals
-from .usage import Instances, Usage, draw_w, link_draws, measure_instances, measure_power, measure_usage
+from .usage import (
+    Instances,
+    Usage,
+    draw_w,
+    fewest_instances,
+    link_draws,
+    measure_instances,
+    measure_power,
+    measure_usage,
+    unused_state,
+)
 
 MAX_VIOLATIONS = 5
 
@@ -24,6 +35,7 @@ class Pool(NamedTuple):
     instances: int
     mbps: float  # With replies.
     servers: int = 1
+    spare: int = 0  # Those of the instances that a protected plan runs only for a failure.
 
     @property
     def capacity_mbps(self) -> float | None:
@@ -53,6 +65,11 @@ class ServerFacts(NamedTuple):
     pools: tuple[Pool, ...]
     busy_cpu: float  # The load by cpu_per_mbps alone.
     equipment_w: float  # Before PUE.
+    standby: bool  # Idle, and either on for no other reason than a failure, or used in one.
+
+    @property
+    def role(self) -> Role:
+        return "standby" if self.standby else self.state
 
     @property
     def utilization(self) -> float:
@@ -117,6 +134,10 @@ class Facts(NamedTuple):
     def draw(self) -> Draw:
         return whole_draw(self.sites)
 
+    @property
+    def roles(self) -> Counter[Role]:
+        return Counter(entry.role for entry in self.servers)
+
     def saving(self, measure: Minimize) -> float | None:
         """The share of the figure with all servers active that the plan does without."""
         value, all_active = (getattr(totals, MEASURES[measure].total) for totals in (self.totals, self.all_active))
@@ -142,12 +163,17 @@ def describes_deployment(problem: Problem) -> bool:
 
 def gather_valid(problem: Problem, plan: Plan) -> Facts:
     """Refuses a plan that breaks a rule, since its figures would mislead."""
-    if violations := check(problem, plan):
+    refuse(check(problem, plan), "shown")
+    return gather(problem, plan)
+
+
+def refuse(violations: Sequence[Violation], what: str) -> None:
+    """If there are any. The plan is then not `what`, such as "shown"."""
+    if violations:
         raise InputError(
-            "the plan is not valid for this problem, so it is not shown; `greensfc check` lists every broken rule",
+            f"the plan is not valid for this problem, so it is not {what}; `greensfc check` lists every broken rule",
             *map(str, violations[:MAX_VIOLATIONS]),
         )
-    return gather(problem, plan)
 
 
 def gather(problem: Problem, plan: Plan) -> Facts:
@@ -164,7 +190,7 @@ def gather(problem: Problem, plan: Plan) -> Facts:
     ]
     measure = MEASURES[plan.settings.minimize]
     bound, value = getattr(plan.summary, measure.bound), getattr(plan.summary, measure.total)
-    drawing = [(entry.server.node, entry.state, entry.equipment_w) for entry in servers]
+    drawing = [(entry.server.node, entry.role, entry.equipment_w) for entry in servers]
     return Facts(
         servers=servers,
         arcs=_arcs(problem, usage, flows),
@@ -185,20 +211,43 @@ def _servers(
 ) -> list[ServerFacts]:
     entries = {entry.server: entry for entry in plan.servers}
     sized = {function.id: function for function in problem.functions if function.sized}
-    servers = []
+    standbys, servers = _standbys(problem, plan), []
+
+    def spare(server: Server, name: str, number: int) -> int:
+        if not plan.settings.survive:
+            return 0
+        if (mbps := usage.server_mbps[server.id].get(name)) is not None:
+            return max(0, number - fewest_instances(sized[name], mbps, problem.policy.max_server_utilization))
+        must_stay = name in server.pinned or plan.settings.horizon == "short"
+        return number - 1 if must_stay else number
+
     for server in problem.servers:
         state, busy, traffic = entries[server.id].state, usage.server_cpu[server.id], usage.server_mbps[server.id]
         functions = () if state == "off" else entries[server.id].functions
         running = Instances({}, 0.0, 0.0) if state == "off" else instances[server.id]
         pools = tuple(
-            Pool(sized[name], number, traffic.get(name, 0.0))
+            Pool(sized[name], number, traffic.get(name, 0.0), spare=spare(server, name, number))
             for name, number in running.counts.items()
             if name in sized
         )
         load = busy + running.cpu
         watts = draw_w(server, state, load)
-        servers.append(ServerFacts(server, state, functions, load, server_w[server.id], running, pools, busy, watts))
+        standby = server.id in standbys
+        servers.append(
+            ServerFacts(server, state, functions, load, server_w[server.id], running, pools, busy, watts, standby)
+        )
     return servers
+
+
+def _standbys(problem: Problem, plan: Plan) -> set[str]:
+    idle = {entry.server for entry in plan.servers if entry.state == "idle"}
+    if not plan.settings.survive or not idle:
+        return set()
+    wanted = {server.id for server in problem.servers if unused_state(server, plan.settings.horizon) == "off"}
+    if not idle <= wanted:
+        repairs = (route for entry in plan.contingencies or () for route in entry.routes)
+        wanted.update(stop.server for route in repairs for stop in route.stops)
+    return idle & wanted
 
 
 def _arcs(problem: Problem, usage: Usage, flows: list[FlowFacts]) -> list[ArcFacts]:
@@ -222,7 +271,13 @@ def _pools_by_function(problem: Problem, servers: list[ServerFacts]) -> list[Poo
             found[pool.function.id].append(pool)
     kinds = ((function, found[function.id]) for function in problem.functions if function.sized)
     return [
-        Pool(function, sum(pool.instances for pool in pools), sum((pool.mbps for pool in pools), 0.0), len(pools))
+        Pool(
+            function,
+            instances=sum(pool.instances for pool in pools),
+            mbps=sum((pool.mbps for pool in pools), 0.0),
+            servers=len(pools),
+            spare=sum(pool.spare for pool in pools),
+        )
         for function, pools in kinds
     ]
 

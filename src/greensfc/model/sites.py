@@ -2,17 +2,21 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple, get_args
 
-from .fields import ServerState
 from .problem import Problem
 from .tariffs import Tariffs, Totals
+
+# A server's state, with standbys told apart from other idle servers.
+Role = Literal["active", "standby", "idle", "off"]
+ROLES: tuple[Role, ...] = get_args(Role)
 
 
 class Draw(NamedTuple):
     """Parts that add up to `power_w`. All but the last are before PUE."""
 
     active_w: float
+    standby_w: float
     idle_w: float
     off_w: float
     link_w: float
@@ -26,7 +30,7 @@ class Site(NamedTuple):
     pue: float
     price_per_kwh: float | None
     carbon_g_per_kwh: float | None
-    states: Counter[ServerState]
+    roles: Counter[Role]
     draw: Draw
     totals: Totals
 
@@ -36,24 +40,24 @@ class Site(NamedTuple):
 
 
 def measure_sites(
-    problem: Problem, servers: Iterable[tuple[str, ServerState, float]], link_w: Mapping[str, float]
+    problem: Problem, servers: Iterable[tuple[str, Role, float]], link_w: Mapping[str, float]
 ) -> list[Site]:
-    """From each server's node, state and watts, and the watts of links by node, all before PUE."""
+    """From each server's node, role and watts, and the watts of links by node, all before PUE."""
     drawing = defaultdict(list)
-    for node, state, watts in servers:
-        drawing[node].append((state, watts))
+    for node, role, watts in servers:
+        drawing[node].append((role, watts))
     tariffs, sites = Tariffs(problem), []
     for node in (each.id for each in problem.nodes if each.id in drawing or link_w.get(each.id)):
-        by_state: dict[ServerState, float] = {"active": 0.0, "idle": 0.0, "off": 0.0}
-        for state, watts in drawing[node]:
-            by_state[state] += watts
+        by_role = dict.fromkeys(ROLES, 0.0)
+        for role, watts in drawing[node]:
+            by_role[role] += watts
         links, pue = link_w.get(node, 0.0), tariffs.per_watt["power"][node]
-        equipment = sum(by_state.values()) + links
-        draw = Draw(by_state["active"], by_state["idle"], by_state["off"], links, equipment * (pue - 1))
+        equipment = sum(by_role.values()) + links
+        draw = Draw._make([*by_role.values(), links, equipment * (pue - 1)])
         a_kilowatt = tariffs.totals({node: 1000 / pue})
-        states = Counter(state for state, _ in drawing[node])
+        roles = Counter(role for role, _ in drawing[node])
         totals = tariffs.totals({node: equipment})
-        sites.append(Site(node, pue, a_kilowatt.cost_per_h, a_kilowatt.carbon_g_per_h, states, draw, totals))
+        sites.append(Site(node, pue, a_kilowatt.cost_per_h, a_kilowatt.carbon_g_per_h, roles, draw, totals))
     return sites
 
 

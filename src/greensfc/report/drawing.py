@@ -32,7 +32,12 @@ _WIDEST_BLOCK = 2.8  # In marks of full size.
 _GREEN = "#0b6b4f"
 _GREY = "#55656b"
 _BLUE = "#1558c0"
-_STATES = {"active": ("s", _GREEN, "white"), "idle": ("D", "#f2c94c", _GREY), "off": ("o", "white", _GREY)}
+_ROLES = {
+    "active": ("s", _GREEN, "white"),
+    "standby": ("^", "#8fdcc0", _GREEN),
+    "idle": ("D", "#f2c94c", _GREY),
+    "off": ("o", "white", _GREY),
+}
 
 
 class _NotebookFigure(Figure):
@@ -130,15 +135,16 @@ def _servers(ax: Axes, facts: Facts, places: Places, scale: float, in_blocks: bo
         middle = (ceil(totals[node] / columns) - 1) / 2
         row, column = divmod(seen[node], columns)
         size = 8 * scale * (min(1, _WIDEST_BLOCK / columns) if in_blocks else 1)
-        groups[entry.state, size, column - (columns - 1) / 2, middle - row].append(places[node])
+        groups[entry.role, size, column - (columns - 1) / 2, middle - row].append(places[node])
         heights[node] = 1.1 * size * middle
         seen[node] += 1
-    for (state, size, across, up), spots in groups.items():
-        shape, face, edge = _STATES[state]
+    for (role, size, across, up), spots in groups.items():
+        shape, face, edge = _ROLES[role]
         marker = MarkerStyle(shape, transform=Affine2D().translate(1.1 * across, 1.1 * up))
         ax.plot(*zip(*spots, strict=True), ls="", marker=marker, ms=size, mfc=face, mec=edge, mew=0.7)
-    for name, (shape, face, edge) in _STATES.items():
-        ax.add_line(Line2D([], [], ls="", marker=shape, mfc=face, mec=edge, label=name))
+    for name, (shape, face, edge) in _ROLES.items():
+        if name != "standby" or facts.roles["standby"]:
+            ax.add_line(Line2D([], [], ls="", marker=shape, mfc=face, mec=edge, label=name))
     return heights
 
 

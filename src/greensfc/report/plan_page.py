@@ -1,7 +1,9 @@
-"""A plan as one HTML page."""
+"""A plan as one HTML page, with its own contingencies or with the repairs that `stress` found."""
 
 from collections import Counter
+from collections.abc import Sequence
 from heapq import nlargest
+from itertools import islice
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,21 +12,25 @@ from markupsafe import Markup
 
 from ..files.text import write_text
 from ..model.changes import Changes, measure_changes
-from ..model.facts import Facts, ServerFacts, gather_valid
+from ..model.facts import Facts, ServerFacts, gather, gather_valid
+from ..model.failure_cases import FailureCase, stated_cases
 from ..model.fields import Minimize
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.sites import Site
 from ..model.tariffs import MEASURES
 from ..model.words import figure, printable
-from . import wording
+from ..studies.stress import Stress
+from . import protection, wording
 from .bands import LOAD_BANDS, band_of
 from .charts import Line, step_chart
+from .failure_data import failure_data
 from .layout import Layout, lay_out
 from .pages import render_page
 
 TOP = 10
 MAX_FUNCTION_COLUMNS = 8
+MAX_LOSSES = 200
 _AXES = {"power": "Watts", "cost": "Cost an hour", "carbon": "g CO2 an hour"}
 
 
@@ -40,17 +46,39 @@ class _Step(NamedTuple):
 def render_report(problem: Problem, plan: Plan, *, previous: Plan | None = None) -> str:
     """The self-contained page of a valid plan, with the changes from `previous` if that is given."""
     facts = gather_valid(problem, plan)
+    return _render(problem, plan, facts, stated_cases(problem, plan), previous=previous)
+
+
+def render_stress(stress: Stress) -> str:
+    """The self-contained page of a result of `stress`, which opens on the worst failure."""
+    return _render(stress.problem, stress.plan, gather(stress.problem, stress.plan), stress.failures, stress=stress)
+
+
+def _render(
+    problem: Problem,
+    plan: Plan,
+    facts: Facts,
+    cases: Sequence[FailureCase],
+    previous: Plan | None = None,
+    stress: Stress | None = None,
+) -> str:
     layout = lay_out(problem)
     changes = None if previous is None else measure_changes(problem, previous, plan)
     arcs = [(index, arc) for index, arc in enumerate(facts.arcs) if arc.load_mbps]
     servers = [(index, entry) for index, entry in enumerate(facts.servers) if entry.state == "active"]
     minimize, steps = plan.settings.minimize, _steps(plan)
+    data = _script_data(problem, facts, layout, changes, previous)
+    if cases:
+        data["failures"] = failure_data(problem, cases)
+        data["fullList"] = "the result of greensfc stress -o" if stress else "the plan's file"
     return render_page(
-        "plan.html",
+        "stress.html" if stress else "plan.html",
         styles=["plan.css"],
-        scripts=["elements.js", "map.js", "flows.js"],
+        scripts=["elements.js", "map.js", "picker.js", "flows.js", *(["failures.js"] if cases else [])],
         problem=problem,
         plan=plan,
+        summary=plan.summary,
+        stress=stress,
         previous=previous,
         changes=changes,
         facts=facts,
@@ -59,7 +87,7 @@ def render_report(problem: Problem, plan: Plan, *, previous: Plan | None = None)
         minimize=minimize,
         totals=wording.countable(facts.totals),
         saved="power" if facts.saving(minimize) is None else minimize,
-        states=Counter(entry.state for entry in facts.servers),
+        roles=facts.roles,
         assumed=sum(route.assumed_mbps is not None for route in plan.routes),
         rejections=sorted((entry for entry in facts.flows if not entry.route), key=lambda entry: -entry.flow.priority),
         fullest_arcs=nlargest(TOP, arcs, key=lambda pair: pair[1].utilization),
@@ -68,7 +96,8 @@ def render_report(problem: Problem, plan: Plan, *, previous: Plan | None = None)
         charts=_progress_charts(steps, minimize),
         bands=LOAD_BANDS,
         caption=layout.caption,
-        data=_script_data(problem, facts, layout, changes, previous),
+        data=data,
+        **_protection(plan, facts, cases),
         **_deployment(problem, facts, minimize),
     )
 
@@ -76,6 +105,18 @@ def render_report(problem: Problem, plan: Plan, *, previous: Plan | None = None)
 def write_report(problem: Problem, plan: Plan, path: str | PathLike[str], *, previous: Plan | None = None) -> None:
     """Save the page of `render_report`, replacing any old file in one step."""
     write_text(Path(path), render_report(problem, plan, previous=previous))
+
+
+def _protection(plan: Plan, facts: Facts, cases: Sequence[FailureCase]) -> dict[str, Any]:
+    """What protection.html and failures.html show."""
+    return {
+        "protection": protection,
+        "cases": cases,
+        "cost": protection.cost(plan, facts),
+        "takeovers": Counter(server for case in cases for server in case.standbys),
+        "losses": list(islice(((case.name, loss) for case in cases for loss in case.lost), MAX_LOSSES)),
+        "lost_flows": sum(case.lost_flows for case in cases),
+    }
 
 
 def _deployment(problem: Problem, facts: Facts, minimize: Minimize) -> dict[str, Any]:
@@ -91,6 +132,7 @@ def _deployment(problem: Problem, facts: Facts, minimize: Minimize) -> dict[str,
         "hosting": [(index, entry) for index, entry in enumerate(facts.servers) if entry.pools],
         "columns": running if len(running) <= MAX_FUNCTION_COLUMNS else [],
         "memory": any(pool.memory_gb for pool in running),
+        "spare": any(pool.spare for pool in running),
         "replies": wording.replies(facts),
         "rules": wording.rules_in_force(problem),
         "idle": wording.idle_by_rule(facts),
@@ -166,7 +208,7 @@ def _script_data(
             for a in facts.arcs
         ],
         "servers": [
-            [printable(s.server.id), nodes[s.server.node], s.state, s.utilization, s.power_w, _server_note(s)]
+            [printable(s.server.id), nodes[s.server.node], s.role, s.utilization, s.power_w, _server_note(s)]
             for s in facts.servers
         ],
         "flows": flows,
@@ -181,6 +223,7 @@ def _server_note(entry: ServerFacts) -> str:
     server, cpu, memory = entry.server, entry.instances.cpu, entry.instances.memory_gb
     lines = [
         entry.pools and f"Instances: {wording.placed(entry)}",
+        entry.standby and not entry.pools and f"Functions: {wording.placed(entry)}",
         cpu and f"Reserved CPU: {wording.reserved(cpu, server.cpu)}",
         memory and f"Reserved GB: {wording.reserved(memory, server.memory_gb)}",
         server.stays_on and f"Rule: {wording.why_on(server)}",

@@ -1,21 +1,22 @@
-"""A plan at a glance, for the terminal. All text goes through `Text`, so that none is taken for markup."""
+"""A plan at a glance, for the terminal."""
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from heapq import nlargest
 
-from rich.console import Group, RenderableType
-from rich.padding import Padding
-from rich.table import Table
+from rich.console import Group
 from rich.text import Text
 
 from ..model.changes import Changes, InstanceChange, measure_changes
 from ..model.facts import Facts, describes_deployment, gather
+from ..model.failure_cases import FailureCase, stated_cases
 from ..model.fields import Minimize
 from ..model.plan import Plan
 from ..model.problem import Problem
+from ..model.sites import ROLES
 from ..model.words import count, figure, percent, printable
 from . import wording
+from .blocks import Lines, Section, heading, labelled, more, reasons, some, table
+from .terminal_failures import failure_table, lost_flows, protection_lines
 
 MAX_SERVERS = 24
 MAX_DEPLOYED_SERVERS = 10  # Their rows are longer, and follow the tables of functions and sites.
@@ -24,17 +25,13 @@ MAX_REJECTIONS = 10
 MAX_NAMES = 6
 TOP = 5
 
-_STATES = ("active", "idle", "off")
-Section = Iterator[RenderableType]
-Lines = Iterator[tuple[str, str]]
-
 
 def summarize(problem: Problem, plan: Plan, *, previous: Plan | None = None, everything: bool = False) -> Group:
     """Describe a valid plan. Long lists are cut short unless `everything` is set."""
-    facts = gather(problem, plan)
+    facts, cases = gather(problem, plan), stated_cases(problem, plan)
     names, sums = (None, None) if everything else (MAX_NAMES, MAX_SUMS)
     servers = MAX_DEPLOYED_SERVERS if describes_deployment(problem) else MAX_SERVERS
-    parts = [*_headline(problem, plan, facts, names)]
+    parts = [*_headline(problem, plan, facts, cases, names)]
     if previous is not None:
         parts += _changes(measure_changes(problem, previous, plan), previous, plan, facts, names)
     parts += _instances(facts, problem.policy.max_server_utilization, sums)
@@ -42,13 +39,15 @@ def summarize(problem: Problem, plan: Plan, *, previous: Plan | None = None, eve
     parts += _servers(facts, None if everything else servers)
     parts += _links(facts, problem.policy.max_link_utilization)
     parts += _delays(facts)
+    parts += failure_table(cases, None if everything else TOP)
     if everything:
         parts += _rules(problem)
     parts += _rejections(problem, plan, None if everything else MAX_REJECTIONS)
+    parts += lost_flows(cases, everything)
     return Group(*parts)
 
 
-def _headline(problem: Problem, plan: Plan, facts: Facts, limit: int | None) -> Section:
+def _headline(problem: Problem, plan: Plan, facts: Facts, cases: Sequence[FailureCase], limit: int | None) -> Section:
     settings, summary = plan.settings, plan.summary
     title = f"{problem.name or 'Plan'}: {settings.algorithm}, {settings.horizon} horizon, {settings.routing} routing"
     if settings.minimize != "power":
@@ -58,12 +57,13 @@ def _headline(problem: Problem, plan: Plan, facts: Facts, limit: int | None) -> 
     flows = f"{summary.admitted:,} of {len(problem.flows):,} admitted"
     if summary.rejected:
         flows += f", {summary.rejected:,} rejected"
-    states = Counter[str](entry.state for entry in plan.servers)
     lines = [
         *_totals(plan, facts),
         ("Flows", f"{flows}; {count(summary.hops, 'hop')}"),
-        ("Servers", ", ".join(f"{states[state]:,} {state}" for state in _STATES if states[state]) or "none"),
+        ("Servers", ", ".join(wording.roles(facts)) or "none"),
+        *([("Without", some(settings.fail, limit))] if settings.fail else ()),
         *_deployment(problem, facts, limit),
+        *protection_lines(plan, facts, cases, limit),
         ("Status", _proof(plan, facts)),
     ]
     if summary.objective is not None:
@@ -75,7 +75,7 @@ def _headline(problem: Problem, plan: Plan, facts: Facts, limit: int | None) -> 
         lines.append(("Assumed", f"{count(assumed, 'flow')} with no known rate, booked at an estimate"))
     if summary.interrupted:
         lines.append(("Stopped", "interrupted; this is the best plan found until then"))
-    yield _labelled(lines)
+    yield labelled(lines)
 
 
 def _totals(plan: Plan, facts: Facts) -> Lines:
@@ -92,7 +92,7 @@ def _totals(plan: Plan, facts: Facts) -> Lines:
 
 def _deployment(problem: Problem, facts: Facts, limit: int | None) -> Lines:
     if idle := wording.idle_by_rule(facts):
-        yield "Idle", _some(idle, limit)
+        yield "Idle", some(idle, limit)
     if replies := wording.replies(facts):
         yield "Replies", replies
     if rules := wording.rules_in_force(problem):
@@ -111,25 +111,20 @@ def _proof(plan: Plan, facts: Facts) -> str:
     return f"{status}; lower bound {wording.amount(facts.bound, minimize)}, gap {percent(facts.gap)}"
 
 
-def _some(names: Sequence[str], limit: int | None) -> str:
-    shown = names[:limit]
-    return ", ".join(shown) + (f" and {len(names) - len(shown):,} more (see --all)" if len(shown) < len(names) else "")
-
-
 def _changes(changes: Changes, previous: Plan, plan: Plan, facts: Facts, limit: int | None) -> Section:
     def listed(names: Sequence[str]) -> str:
-        return f"{len(names):,}: {_some(names, limit)}" if names else "0"
+        return f"{len(names):,}: {some(names, limit)}" if names else "0"
 
     def instances(pools: Sequence[InstanceChange]) -> str:
         total = sum(pool.instances for pool in pools)
-        return f"{total:,}: {_some(wording.instance_changes(pools), limit)}" if pools else "0"
+        return f"{total:,}: {some(wording.instance_changes(pools), limit)}" if pools else "0"
 
     scaled = [
         ("Instances added", instances(changes.added_instances)),
         ("Instances removed", instances(changes.removed_instances)),
     ]
-    yield from _heading("Changes from the previous plan")
-    yield _labelled(
+    yield from heading("Changes from the previous plan")
+    yield labelled(
         [
             *wording.before_and_now(previous.summary, plan.summary),
             ("Flows added", listed(changes.added_flows)),
@@ -151,6 +146,7 @@ def _instances(facts: Facts, ceiling: float, limit: int | None) -> Section:
         {
             "Function": pool.function.id,
             "Instances": f"{pool.instances:,}",
+            "Spare": f"{pool.spare:,}" if pool.spare else None,
             "Servers": f"{pool.servers:,}",
             "Mbit/s": figure(pool.mbps),
             "Full": None if pool.utilization is None else percent(pool.utilization),
@@ -159,8 +155,8 @@ def _instances(facts: Facts, ceiling: float, limit: int | None) -> Section:
         }
         for pool in pools[:limit]
     ]
-    yield from _table(_limited("Instances", ceiling), rows, text=("Function",))
-    yield from _more(len(pools) - len(rows), "function")
+    yield from table(_limited("Instances", ceiling), rows, text=("Function",))
+    yield from more(len(pools) - len(rows), "function")
 
 
 def _sites(facts: Facts, minimize: Minimize, limit: int | None) -> Section:
@@ -170,7 +166,8 @@ def _sites(facts: Facts, minimize: Minimize, limit: int | None) -> Section:
     rows = [
         {
             "Node": site.node,
-            "Active": f"{site.states['active']:,}/{site.states.total():,}",
+            "Active": f"{site.roles['active']:,}/{site.roles.total():,}",
+            "Standby": f"{site.roles['standby']:,}" if site.roles["standby"] else None,
             "PUE": figure(site.pue),
             "Watts": figure(site.totals.power_w),
             "Cost/h": None if site.totals.cost_per_h is None else figure(site.totals.cost_per_h),
@@ -178,18 +175,18 @@ def _sites(facts: Facts, minimize: Minimize, limit: int | None) -> Section:
         }
         for site in sites[:limit]
     ]
-    yield from _table("Sites", rows, text=("Node",))
-    yield from _more(len(sites) - len(rows), "site")
+    yield from table("Sites", rows, text=("Node",))
+    yield from more(len(sites) - len(rows), "site")
 
 
 def _servers(facts: Facts, limit: int | None) -> Section:
-    servers = sorted(facts.servers, key=lambda entry: (_STATES.index(entry.state), -entry.utilization))
+    servers = sorted(facts.servers, key=lambda entry: (ROLES.index(entry.role), -entry.utilization))
     functions = "Instances, how full" if facts.pools else "Functions"
     rows = [
         {
             "Server": entry.server.id,
             "Node": entry.server.node,
-            "State": entry.state,
+            "State": entry.role,
             "Load": percent(entry.utilization) if entry.state == "active" else "-",
             "GB": wording.reserved(used, entry.server.memory_gb) if (used := entry.instances.memory_gb) else None,
             "Watts": figure(entry.power_w),
@@ -198,8 +195,8 @@ def _servers(facts: Facts, limit: int | None) -> Section:
         for entry in servers[:limit]
     ]
     notes = "; ".join(wording.server_notes(facts))
-    yield from _table(f"Servers ({notes})" if notes else "Servers", rows, text=("Server", "Node", "State", functions))
-    yield from _more(len(servers) - len(rows), "server")
+    yield from table(f"Servers ({notes})" if notes else "Servers", rows, text=("Server", "Node", "State", functions))
+    yield from more(len(servers) - len(rows), "server")
 
 
 def _links(facts: Facts, ceiling: float) -> Section:
@@ -215,7 +212,7 @@ def _links(facts: Facts, ceiling: float) -> Section:
         }
         for arc in nlargest(TOP, loaded, key=lambda arc: (arc.utilization, arc.source, arc.target))
     ]
-    yield from _table(_limited("Fullest links", ceiling), rows, text=("Link",))
+    yield from table(_limited("Fullest links", ceiling), rows, text=("Link",))
 
 
 def _limited(title: str, ceiling: float) -> str:
@@ -232,13 +229,13 @@ def _delays(facts: Facts) -> Section:
         {"Flow": name, "Used": percent(used), "Delay ms": figure(delay), "Bound ms": figure(bound)}
         for used, name, delay, bound in nlargest(TOP, bounded)
     ]
-    yield from _table("Tightest delays", rows, text=("Flow",))
+    yield from table("Tightest delays", rows, text=("Flow",))
 
 
 def _rules(problem: Problem) -> Section:
     if rules := wording.rules_in_force(problem):
-        yield from _heading("Rules in force")
-        yield _labelled([(rule.title, "; ".join(rule.cases)) for rule in rules])
+        yield from heading("Rules in force")
+        yield labelled([(rule.title, "; ".join(rule.cases)) for rule in rules])
 
 
 def _rejections(problem: Problem, plan: Plan, limit: int | None) -> Section:
@@ -246,45 +243,6 @@ def _rejections(problem: Problem, plan: Plan, limit: int | None) -> Section:
         return
     priorities = {flow.id: flow.priority for flow in problem.flows}
     shown = sorted(plan.rejected, key=lambda entry: -priorities[entry.flow])[:limit]
-    yield from _heading("Rejected flows")
-    grid = Table.grid(padding=(0, 1))
-    grid.add_column(style="red", max_width=24, overflow="fold")
-    grid.add_column(overflow="fold")
-    for entry in shown:
-        grid.add_row(Text(printable(entry.flow) + ":"), Text(printable(entry.reason)))
-    yield Padding.indent(grid, 2)
-    yield from _more(len(plan.rejected) - len(shown), "rejection")
-
-
-def _heading(title: str) -> Section:
-    yield Text()
-    yield Text(title, style="bold")
-
-
-def _more(hidden: int, noun: str) -> Section:
-    if hidden:
-        yield Text(f"  ... and {count(hidden, f'more {noun}')}; --all lists them", style="dim")
-
-
-def _labelled(lines: list[tuple[str, str]]) -> RenderableType:
-    grid = Table.grid(padding=(0, 2))
-    grid.add_column(no_wrap=True)
-    grid.add_column(overflow="fold")
-    for label, value in lines:
-        grid.add_row(Text(label), Text(printable(value)))
-    return Padding.indent(grid, 2)
-
-
-def _table(title: str, rows: Sequence[Mapping[str, str | None]], text: Sequence[str]) -> Section:
-    """Rows by header. Columns hold numbers unless named in `text`, and one that no row fills is left out."""
-    if not rows:
-        return
-    headers = [header for header in rows[0] if any(row[header] is not None for row in rows)]
-    table = Table(box=None, pad_edge=False, header_style="dim")
-    for header in headers:
-        is_number = header not in text
-        table.add_column(header, justify="right" if is_number else "left", no_wrap=is_number, overflow="fold")
-    for row in rows:
-        table.add_row(*(Text("-" if cell is None else printable(cell)) for cell in map(row.get, headers)))
-    yield from _heading(title)
-    yield Padding.indent(table, 2)
+    yield from heading("Rejected flows")
+    yield reasons((entry.flow, entry.reason) for entry in shown)
+    yield from more(len(plan.rejected) - len(shown), "rejection")

@@ -9,11 +9,11 @@ from ..model.facts import Facts, Pool, ServerFacts
 from ..model.fields import Minimize
 from ..model.plan import Summary
 from ..model.problem import Problem, Server
-from ..model.sites import Draw, Site
+from ..model.sites import ROLES, Draw, Site
 from ..model.tariffs import MEASURES, Totals
 from ..model.words import count, figure
 
-_PARTS = {"active_w": "active", "idle_w": "idle", "off_w": "off", "link_w": "links", "overhead_w": "PUE"}
+_PARTS = dict(zip(Draw._fields, [*ROLES, "links", "PUE"], strict=True))
 
 
 class Rule(NamedTuple):
@@ -81,7 +81,15 @@ def placed(entry: ServerFacts) -> str:
 
 def _pool(pool: Pool) -> str:
     full = "" if pool.utilization is None else f" {pool.utilization:.0%}"
-    return f"{pool.function.id} x{pool.instances:,}{full}"
+    if pool.spare == pool.instances:
+        return f"{pool.function.id} x{pool.instances:,} spare"
+    return f"{pool.function.id} x{pool.instances:,}{full}" + (f" ({pool.spare:,} spare)" if pool.spare else "")
+
+
+def roles(facts: Facts) -> list[str]:
+    """Such as `3 active`, `1 standby` and `7 off`."""
+    numbers = facts.roles
+    return [f"{numbers[role]:,} {role}" for role in ROLES if numbers[role]]
 
 
 def server_notes(facts: Facts) -> list[str]:
@@ -94,7 +102,7 @@ def server_notes(facts: Facts) -> list[str]:
 
 
 def idle_by_rule(facts: Facts) -> list[str]:
-    idle = [entry.server for entry in facts.servers if entry.state == "idle" and entry.server.stays_on]
+    idle = [entry.server for entry in facts.servers if entry.role == "idle" and entry.server.stays_on]
     return [f"{server.id} ({why_on(server)})" for server in idle]
 
 

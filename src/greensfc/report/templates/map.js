@@ -6,7 +6,8 @@ function createMap(onPick) {
   const ruler = document.createElement("canvas").getContext("2d");
   ruler.font = `600 11px ${getComputedStyle(map).fontFamily}`;
   const items = new Map();
-  let flow = null;
+  const NOTHING = { kind: "", hops: [], before: [], rings: [], crosses: [], notes: [], nodes: [] };
+  let scene = NOTHING;
   let pending = false;
 
   const lengths = arcs.map(({ source, target }) => Math.hypot(source.x - target.x, source.y - target.y));
@@ -46,6 +47,7 @@ function createMap(onPick) {
       node.servers.forEach((server, index) => {
         const x = 14 * (index % columns - (columns - 1) / 2);
         const y = 14 * (Math.floor(index / columns) - (rows - 1) / 2);
+        server.offset = [x, y];
         const title = lines(
           `${server.name} at ${node.name}: ${server.state}, load ${percent(server.share)}, ${figure(server.watts)} W`,
           server.note, site);
@@ -88,40 +90,48 @@ function createMap(onPick) {
       + `M${at(middle - wing, bow - wing)}L${at(middle + wing / 2, bow)}L${at(middle - wing, bow + wing)}`;
   }
 
-  function drawRoute() {
-    byId("route").replaceChildren();
-    if (!flow) return;
-    const hops = (path) => path.slice(1).map((node, index) => hop(path[index], node));
-    const now = hops(flow.path ?? []);
-    byId("route").append(
-      svg("path", { class: "before", d: hops(flow.oldPath).join("") }),
-      svg("path", { class: "halo", d: now.join("") }),
-      ...now.map((d) => svg("path", { class: "hop", d })),
-      ...[flow.source, flow.target].map((node) => (
-        svg("circle", { class: "end", cx: node.left, cy: node.top, r: node.radius * view.mark + 5 }))));
+  function drawHop({ from, to, width, title }) {
+    const shape = svg("path", { class: "hop", d: hop(from, to) }, ...(title ? [svg("title", {}, title)] : []));
+    if (width) shape.style.strokeWidth = width * view.mark;
+    return shape;
   }
 
-  function routeNotes() {
+  // A cross stands halfway between its ends, which are one node for a node or a server.
+  function middleOf({ ends: [one, other], offset: [dx, dy] = [0, 0] }) {
+    return [(one.left + other.left) / 2 + dx * view.mark, (one.top + other.top) / 2 + dy * view.mark];
+  }
+
+  function drawScene() {
+    const joined = (hops) => hops.map(({ from, to }) => hop(from, to)).join("");
+    const broken = scene.crosses.map(({ ends: [one, other] }) => `M${one.left} ${one.top}L${other.left} ${other.top}`);
+    byId("route").replaceChildren(
+      svg("path", { class: "broken", d: broken.join("") }),
+      svg("path", { class: "before", d: joined(scene.before) }),
+      svg("path", { class: "halo", d: joined(scene.hops) }),
+      ...scene.hops.map(drawHop),
+      ...scene.rings.map(({ node, kind, gap = 5 }) => (
+        svg("circle", { class: kind, cx: node.left, cy: node.top, r: node.radius * view.mark + gap }))));
+    byId("crosses").replaceChildren(...scene.crosses.map(middleOf).map(([x, y]) => svg("use", { href: "#failed", x, y })));
+  }
+
+  function notesByNode() {
     const notes = new Map();
-    const note = (node, text) => notes.set(node, [...(notes.get(node) ?? []), text]);
-    if (flow) {
-      note(flow.source, "start");
-      flow.stops.forEach((stop, index) => note(stop.server.node, `${index + 1} ${stop.kind}`));
-      note(flow.target, "end");
-    }
+    for (const note of scene.notes) notes.set(note.node, [...(notes.get(note.node) ?? []), note]);
     return notes;
   }
 
-  // Each label takes the first free side of its node. Plain names are left out where there is none.
+  // Each label takes the first free side of its node. Plain names and optional notes are left out where there is none.
   function drawLabels() {
     const visible = byImportance.filter(inView);
     const crowded = visible.length > 2 * MOST_LABELS;
-    const taken = (crowded ? flow?.path ?? [] : visible).map((node) => {
+    const taken = (crowded ? scene.nodes : visible).map((node) => {
       const radius = node.radius * view.mark;
       return [node.left - radius, node.top - radius, 2 * radius, 2 * radius];
     });
-    flow?.path?.slice(1).forEach((to, index) => {
-      const [length, at] = frame(flow.path[index], to);
+    for (const [x, y] of scene.crosses.map(middleOf)) taken.push([x - 9, y - 9, 18, 18]);
+    // A repair's hops are too many to keep clear of.
+    (scene.kind === "routed" ? scene.hops : []).forEach(({ from, to }) => {
+      const [length, at] = frame(from, to);
       for (const share of [0.15, 0.3, 0.5, 0.7, 0.85]) {
         const [x, y] = at(share * length, 4 * share * (1 - share) * bowOf(length)).split(" ").map(Number);
         taken.push([x - 2, y - 2, 4, 4]);
@@ -139,16 +149,23 @@ function createMap(onPick) {
       if (side) taken.push(side);
       return side;
     }
-    const notes = routeNotes();
-    byId("stops").replaceChildren(...[...notes].filter(([node]) => inView(node)).map(([node, parts]) => {
-      const text = `${node.name}: ${parts.join(", ")}`;
-      const [x, y, width, height] = place(node, ruler.measureText(text).width + 12, 19, 7, true);
-      return svg("g", {}, svg("rect", { x, y, width, height, rx: 5 }), svg("text", { x: x + 6, y: y + 13.5 }, text));
-    }));
+    const noted = new Set();
+    byId("stops").replaceChildren();
+    for (const [node, parts] of notesByNode()) {
+      const text = `${node.name}: ${parts.map((note) => note.text).join(", ")}`;
+      const needed = parts.some((note) => !note.optional);
+      const side = inView(node) && place(node, ruler.measureText(text).width + 12, 19, 7, needed);
+      if (!side) continue;
+      const [x, y, width, height] = side;
+      byId("stops").append(svg("g", { class: parts.some((note) => note.alert) ? "alert" : "" },
+        svg("rect", { x, y, width, height, rx: 5 }), svg("text", { x: x + 6, y: y + 13.5 }, text)));
+      noted.add(node);
+    }
     byId("labels").replaceChildren();
-    for (const node of new Set([...(flow?.path ?? []).filter(inView), ...(crowded ? [] : visible)])) {
+    const onScene = crowded && scene.nodes.length > MOST_LABELS ? [] : scene.nodes.filter(inView);
+    for (const node of new Set([...onScene, ...(crowded ? [] : visible)])) {
       if (byId("labels").childElementCount >= MOST_LABELS) break;
-      const side = !notes.has(node) && place(node, ruler.measureText(node.name).width, 13, 2, false);
+      const side = !noted.has(node) && place(node, ruler.measureText(node.name).width, 13, 2, false);
       if (side) {
         const middle = { x: side[0] + side[2] / 2, y: side[1] + 10, "text-anchor": "middle" };
         byId("labels").append(svg("text", middle, node.name));
@@ -165,7 +182,7 @@ function createMap(onPick) {
       node.shape.setAttribute("transform", `translate(${node.left} ${node.top}) scale(${view.mark})`);
     }
     arcs.forEach(drawArc);
-    drawRoute();
+    drawScene();
     drawLabels();
   }
 
@@ -203,8 +220,6 @@ function createMap(onPick) {
     zoom(factor, event.clientX - box.left - box.width / 2, event.clientY - box.top - box.height / 2);
   }
 
-  const routeNodes = () => [flow.source, flow.target, ...(flow.path ?? []), ...flow.oldPath];
-
   function listen() {
     const keys = {
       "+": () => zoom(1.5), "=": () => zoom(1.5), "-": () => zoom(1 / 1.5), 0: () => fit(nodes),
@@ -213,7 +228,7 @@ function createMap(onPick) {
     byId("zoom-in").onclick = keys["+"];
     byId("zoom-out").onclick = keys["-"];
     byId("zoom-all").onclick = keys[0];
-    byId("zoom-route").onclick = () => fit(routeNodes());
+    byId("zoom-route").onclick = () => fit(scene.nodes);
     map.onkeydown = (event) => {
       if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
       event.preventDefault();
@@ -249,11 +264,17 @@ function createMap(onPick) {
   build();
   listen();
   return {
+    // Draws a route or a repair over the network, or with null nothing.
     show(chosen) {
-      flow = chosen;
-      map.classList.toggle("routed", Boolean(flow));
-      byId("zoom-route").hidden = !flow;
-      if (flow && !routeNodes().every(inView)) fit(nodes);
+      scene = { ...NOTHING, ...chosen };
+      const ends = [...scene.hops, ...scene.before].flatMap(({ from, to }) => [from, to]);
+      const marked = [...scene.rings.map(({ node }) => node), ...scene.crosses.flatMap((cross) => cross.ends)];
+      scene.nodes = [...new Set([...marked, ...ends])];
+      byId("network").dataset.scene = scene.kind;
+      byId("zoom-route").hidden = !chosen;
+      byId("zoom-route").textContent = scene.kind === "failing" ? "Fit repair" : "Fit route";
+      if (!view.width) return;  // It is drawn once it has been measured.
+      if (!scene.nodes.every(inView)) fit(nodes);
       draw();
     },
   };
