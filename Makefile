@@ -7,14 +7,14 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 demo: $(VENV)/.runtime
 	@mkdir -p build
-	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml -o build/abilene-plan.json --report build/abilene.html
+	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml --survive server -o build/abilene-plan.json --report build/abilene.html
 	$(BIN)/greensfc check src/greensfc/examples/abilene.yaml build/abilene-plan.json
-	@echo "Open build/abilene.html in a browser to see the plan."
+	@echo "Open build/abilene.html in a browser to see the plan, and its repair for each failure."
 
 quick: SUBSET := -m "not slow"
 test quick: $(VENV)/.dev
 	@# Compile the solver once, rather than in both test processes.
-	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml -o - > /dev/null
+	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml --survive server --iterations 100 -o - > /dev/null
 	$(BIN)/pytest -n 2 $(SUBSET)
 
 lint: $(VENV)/.dev

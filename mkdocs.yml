@@ -34,6 +34,7 @@ nav:
       - The model: start/model.md
   - How-to:
       - Plan and replan: how-to/plan.md
+      - Survive a failure: how-to/survive.md
       - Plan for carbon: how-to/carbon.md
       - Compare algorithms: how-to/compare.md
       - Write your own algorithm: how-to/plugins.md

@@ -41,7 +41,8 @@ def blocks(page, language):
 
 def run(*arguments):
     done = subprocess.run(arguments, capture_output=True, text=True, timeout=PATIENCE_S)
-    assert done.returncode == 0, f"{arguments[-1]}\n{done.stdout}{done.stderr}"
+    status = 3 if "# exits with 3" in arguments[-1] else 0
+    assert done.returncode == status, f"{arguments[-1]}\n{done.stdout}{done.stderr}"
 
 
 def serve(command):
@@ -70,7 +71,7 @@ def run_commands(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", ["README.md", "docs/how-to/plan.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/how-to/plan.md", "docs/how-to/survive.md"])
 def test_the_commands_and_the_python_run(page):
     run_commands(page)
     run("python", "-c", blocks(page, "python") + CHECK_THE_PLAN)
