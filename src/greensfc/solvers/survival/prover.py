@@ -4,21 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..auto.cut_pool import CutPool
 from ..job import Job
 from .covers import FailureCuts
 from .incumbent import ProtectedIncumbent
 
 
 class ProtectedProver:
-    def __init__(
-        self,
-        job: Job,
-        incumbent: ProtectedIncumbent,
-        cuts: CutPool,
-        failure_cuts: FailureCuts,
-        rng: np.random.Generator,
-    ) -> None:
+    def __init__(self, job: Job, incumbent: ProtectedIncumbent, cuts: FailureCuts, rng: np.random.Generator) -> None:
         self.job, self.incumbent = job, incumbent
 
     def steps(self) -> Iterator[bool]:

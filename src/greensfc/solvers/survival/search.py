@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..auto.cut_pool import CutPool
 from ..auto.sizing.counts import needs_sizing
 from ..job import Job
 from .covers import FailureCuts
@@ -11,14 +10,7 @@ from .walk import ProtectedWalk
 
 
 class ProtectedPortfolio:
-    def __init__(
-        self,
-        job: Job,
-        incumbent: ProtectedIncumbent,
-        cuts: CutPool,
-        failure_cuts: FailureCuts,
-        rng: np.random.Generator,
-    ) -> None:
+    def __init__(self, job: Job, incumbent: ProtectedIncumbent, cuts: FailureCuts, rng: np.random.Generator) -> None:
         self.job, self.incumbent = job, incumbent
         self.walk = ProtectedWalk(job, incumbent, cuts, rng, needs_sizing(job.net)) if len(job.net.servers) else None
 

@@ -34,7 +34,7 @@ def survive(problem: Problem, kinds: Sequence[FailureKind], job: Job) -> Outcome
     clock.pause()
     load_kernels()
     clock.resume()
-    hopeless, cuts, failure_cuts = Hopeless(Threats(problem, net, kinds)), CutPool(net), FailureCuts()
+    hopeless, cuts = Hopeless(Threats(problem, net, kinds)), FailureCuts(net)
     unprotected, untried = first_plan(job, job)
     kept = unprotected.best
     _plan_unprotected(job, unprotected, cuts)
@@ -48,8 +48,8 @@ def survive(problem: Problem, kinds: Sequence[FailureKind], job: Job) -> Outcome
         Team(
             main,
             incumbent,
-            new_search=lambda job, rng: ProtectedPortfolio(job, incumbent, cuts, failure_cuts, rng),
-            new_proof=lambda job, rng: ProtectedProver(job, incumbent, cuts, failure_cuts, rng).steps(),
+            new_search=lambda job, rng: ProtectedPortfolio(job, incumbent, cuts, rng),
+            new_proof=lambda job, rng: ProtectedProver(job, incumbent, cuts, rng).steps(),
         ).work(*team_rngs)
     ledger, protection, score = incumbent.plan
     contingencies = contingencies_from(problem, Mender(job, hopeless, rng), ledger, protection)
