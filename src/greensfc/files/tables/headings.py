@@ -153,6 +153,7 @@ def _key(text: str) -> str:
 def understand(text: str, fields: Fields) -> Heading | None:
     if not text or len(text) > 80 or text[0].isdigit() or ">" in text:
         return None
+    text = text.replace("\uff08", "(").replace("\uff09", ")")
     text = re.sub(r"(?i)\((optional|required)\)|[*:]", "", text).strip()
     rest = _EACH_INSTANCE.sub("", text) if fields is FUNCTIONS else text
     if rest != text and (size := understand(re.sub(r"\(\s*\)", "", rest).strip(" _-"), _SIZES_OF_ONE)):

@@ -22,7 +22,7 @@ def split_groups(cell: str) -> tuple[str, ...]:
     """These names are the user's own, so `North duct` is one. Spaces separate only numbers."""
     cell = _unbracketed(cell)
     words = cell.split()
-    parts = words if all(word.isdigit() for word in words) else re.split(r"[,;|\n]", cell)
+    parts = words if all(word.isdigit() for word in words) else re.split(r"[,;|\n\uff0c\uff1b\u3001]", cell)
     names = (unguarded(part.strip()).strip("'\"") for part in parts)
     return tuple(name for name in names if name)
 
