@@ -27,11 +27,13 @@ class Failure(NamedTuple):
         return first_few(parts)
 
     def touches(self, route: Route) -> bool:
-        return (
-            any(stop.server in self.servers for stop in route.stops)
-            or any(node in route.path for node in self.nodes)
-            or (bool(self.links) and any(link_between(*hop) in self.links for hop in pairwise(route.path)))
-        )
+        path = route.path
+        for one, other in self.links:
+            if one in path and other in path and not {(one, other), (other, one)}.isdisjoint(pairwise(path)):
+                return True
+        if self.nodes and any(node in path for node in self.nodes):
+            return True
+        return bool(self.servers) and any(stop.server in self.servers for stop in route.stops)
 
     def takes(self, server: Server) -> bool:
         return server.id in self.servers or server.node in self.nodes

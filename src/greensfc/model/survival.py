@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
 from math import isclose
 
 from .failures import Failure, failure_of, failures_of
@@ -115,14 +114,13 @@ class ContingencyChecker:
 
     def _load_faults(self, failure: Failure, repairs: tuple[Route, ...]) -> Iterator[Violation]:
         """Only what a repair uses, or what was too full before, can be above its limit."""
-        usage = self.impact.during(failure, repairs)
-        yield from delay_faults(self.impact.flows, usage.flow_delay_ms)
-        crossed = {arc for repair in repairs for arc in pairwise(repair.path)}
-        arcs = sorted(crossed.union(self._tight_arcs, [arc[::-1] for arc in crossed]))
-        loads = {arc: usage.arc_mbps[arc] for arc in arcs if arc in usage.arc_mbps}
+        added = self.impact.usage_of(repairs)
+        yield from delay_faults(self.impact.flows, added.flow_delay_ms)
+        during = self.impact.during(failure, added)
+        loads = {arc: during.arc_mbps[arc] for arc in (*added.arc_mbps, *self._tight_arcs) if arc in during.arc_mbps}
         yield from arc_load_faults(self._arcs, loads, self._share)
-        for name in sorted({stop.server for repair in repairs for stop in repair.stops}.union(self._tight_servers)):
-            yield from self._server_faults(name, usage)
+        for name in dict.fromkeys((*added.server_cpu, *self._tight_servers)):
+            yield from self._server_faults(name, during)
 
     def _server_faults(self, name: str, usage: Usage) -> Iterator[Violation]:
         return server_load_faults(self._servers[name], usage, self.impact.running[name], self._functions, self._share)
