@@ -50,8 +50,9 @@ def test_the_summary_equals_a_count_by_hand():
         "fw 3 2 2 50 33.3% 6",
         "b1 B active 56.2% 145 fw x2 50% (1 spare)",
         "d1 D standby - 50 fw x1 spare",
-        "node B 1 1 10 1 40% A>D 80% d1",
-        "link B-C 2 1 10 - 45% A>D 80% d1",
+        "node B 1 1 10 1 40% A > D",
+        "80% d1",
+        "link B-C 2 1 10 0 45% A > D",
         "Lost without server b1",
         f"voice: {TOO_SLOW}",
     }

@@ -11,7 +11,7 @@ from ..model.rules import is_over
 from ..model.usage import unused_state
 from ..model.words import count, figure, percent
 
-BEST_FOUND = "the best found on what the plan runs; checked, but not proven the best"
+BEST_FOUND = "checked; the best found on what is running, not proven the best"
 
 
 def any_failure(kinds: Sequence[FailureKind]) -> str:

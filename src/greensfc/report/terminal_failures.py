@@ -1,6 +1,6 @@
 """Failures in the terminal: the lines in a plan's summary, and the result of `stress`."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from rich.console import Group
 from rich.text import Text
@@ -13,9 +13,10 @@ from ..studies.stress import Stress
 from . import protection, wording
 from .blocks import Lines, Section, heading, labelled, more, reasons, some, table
 
-MAX_STRESSED = 15
-MAX_LOSING = 5
+MAX_STRESSED = 10
+MAX_LOSING = 3
 MAX_LOSSES = 3  # For each failure.
+_FULLEST = "Fullest link, server"
 
 
 def protection_lines(plan: Plan, facts: Facts, cases: Sequence[FailureCase], limit: int | None) -> Lines:
@@ -40,7 +41,7 @@ def summarize_stress(found: Stress, *, everything: bool = False) -> Group:
     if found.losing:
         lines.append(("Worst", f"{cases[0].name} loses {protection.loss(cases[0], facts)}"))
     if harmless := sum(not case.hit_flows for case in cases):
-        lines.append(("Harmless", f"{count(harmless, 'failure')} hitting no flow, not listed"))
+        lines.append(("Harmless", f"no flow is hit by {count(harmless, 'failure')}"))
     if found.plan.rejected:
         lines.append(("Rejected", f"{count(len(found.plan.rejected), 'flow')} with no route at all, not counted"))
     lines.append(("Repairs", protection.BEST_FOUND))
@@ -54,28 +55,28 @@ def summarize_stress(found: Stress, *, everything: bool = False) -> Group:
 
 def failure_table(cases: Sequence[FailureCase], limit: int | None) -> Section:
     hitting = [case for case in cases if case.hit_flows]
-    rows = [_row(case) for case in hitting[:limit]]
-    yield from table(
-        "Failures, worst first: the flows moved, and the flows and Mbit/s lost",
-        rows,
-        text=("Failure", "Fullest link", "Fullest server"),
-    )
-    yield from more(len(hitting) - len(rows), "failure")
-    if any(row["Cut off"] for row in rows):
+    shown = hitting[:limit]
+    cutting = any(case.cut_off for case in shown)
+    title = "Failures, worst first: the flows moved, and the flows and Mbit/s lost"
+    yield from table(title, [row for case in shown for row in _rows(case, cutting)], text=("Failure", _FULLEST))
+    yield from more(len(hitting) - len(shown), "failure")
+    if cutting:
         yield Text("  Flows that start or end at a failed node are cut off, and not counted as lost.", style="dim")
 
 
-def _row(case: FailureCase) -> dict[str, str | None]:
+def _rows(case: FailureCase, cutting: bool) -> Iterator[dict[str, str | None]]:
+    """Two, since three names side by side do not fit a terminal."""
     link, server = case.fullest_link, case.fullest_server
-    return {
+    row = {
         "Failure": case.name,
         "Moved": f"{len(case.routes):,}",
         "Lost": f"{case.lost_flows:,}",
-        "Mbit/s": figure(case.lost_mbps) if case.lost else None,
-        "Cut off": f"{len(case.cut_off):,}" if case.cut_off else None,
-        "Fullest link": link and f"{link[1]:.0%} {'>'.join(link[0])}",
-        "Fullest server": server and f"{server[1]:.0%} {server[0]}",
+        "Mbit/s": figure(case.lost_mbps),
+        "Cut off": f"{len(case.cut_off):,}" if cutting else None,
     }
+    yield row | {_FULLEST: f"{link[1]:4.0%} {' > '.join(link[0])}" if link else "   -"}
+    blank = {header: cell and "" for header, cell in row.items()}
+    yield blank | {_FULLEST: f"{server[1]:4.0%} {server[0]}" if server else "   -"}
 
 
 def lost_flows(cases: Sequence[FailureCase], everything: bool) -> Section:
