@@ -66,7 +66,7 @@ def _render(
     changes = None if previous is None else measure_changes(problem, previous, plan)
     arcs = [(index, arc) for index, arc in enumerate(facts.arcs) if arc.load_mbps]
     servers = [(index, entry) for index, entry in enumerate(facts.servers) if entry.state == "active"]
-    minimize, steps = plan.settings.minimize, _steps(plan)
+    minimize, steps = plan.settings.minimize, [] if stress else _steps(plan)
     data = _script_data(problem, facts, layout, changes, previous)
     if cases:
         data["failures"] = failure_data(problem, cases)
