@@ -128,6 +128,10 @@ def test_the_limit_in_failure_binds_unless_the_plan_is_above_it_already(share, l
     assert any("before anything fails" in note for note in found.notes) == noted
 
 
+def test_a_time_limit_that_runs_out_is_noted():
+    assert "time limit ran out" in stress("--time-limit", "1e-9").stderr
+
+
 def test_a_repair_that_breaks_a_rule_is_never_shown(monkeypatch):
     plan = Plan(**unprotected_plan_data())
     unmoved = (Contingency(servers=["b1"], routes=plan.routes[:2]),)

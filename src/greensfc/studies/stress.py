@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from time import monotonic
 from typing import Any
 
 from ..model.check import check
@@ -90,7 +91,10 @@ def stress(
         )
     from ..solvers.survival.repairing import best_repairs  # Reports import this module, and need no Numba.
 
+    began = monotonic()
     repairs = best_repairs(remaining(problem, plan.settings.fail), plan, kinds, seed=seed, time_limit=time_limit)
+    if time_limit is not None and monotonic() - began >= time_limit:
+        notes.append("the time limit ran out, so the losses may be far above what a longer search would leave")
     if violations := check(problem, _with_repairs(problem, plan, kinds, repairs)):
         raise RuntimeError(f"a repair is not valid, which is a fault in greensfc: {violations[0]}")
     return Stress(problem, plan, kinds, tuple(measure_cases(problem, plan, kinds, repairs)), tuple(notes))
