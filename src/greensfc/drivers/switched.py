@@ -1,10 +1,15 @@
 """What a network of real switches offers the service, beyond `NetworkDriver`."""
 
+import asyncio
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from ..model.plan import Route
 from ..model.problem import Flow
+
+#: As in `Reroute`.
+Changes = Mapping[str, tuple[Flow | None, Route | None]]
 
 
 @dataclass(frozen=True)
@@ -37,3 +42,12 @@ class SwitchedNetwork(Protocol):
 
     def may_reach(self, server: str, function: str | None) -> bool:
         """Whether rules may still send packets to this function, or to any on the server."""
+
+    def repair(self, changes: Changes) -> asyncio.Future[None]:
+        """Start sending these routes' rules now, whatever else is under way. `reroute` must follow to confirm them."""
+
+    def functions_up(self, server: str) -> Mapping[str, bool]:
+        """For each function that is wired, whether all its ports are up. Empty while the switch is not connected."""
+
+    def watch_functions(self, changed: Callable[[str], None]) -> None:
+        """Have `changed` told each server for which `functions_up` has changed."""

@@ -2,8 +2,9 @@
 
 import asyncio
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 from ...model.match import Match
 from ...model.problem import Problem
@@ -15,6 +16,24 @@ from .tables import UNKNOWN_OUTPUT, Rules, Tables
 
 #: A place in a chain: a function and its lane's number, or a node and None for its edge.
 Position = tuple[str, int | None]
+#: Changes between two barriers. Slow switches thus show that they are alive, and the event loop gets its turns.
+BATCH = 250
+#: The steps of adding rules. Heads that no packet reaches yet come before those that turn packets towards them.
+LABELLED, UNREACHED_HEADS, HEADS_IN_USE = range(3)
+
+
+@dataclass(eq=False)
+class Progress:
+    """Of one installation. A flow that fails or is overtaken stops there, and none of its later steps is sent."""
+
+    #: By cookie, why.
+    failed: dict[int, str] = field(default_factory=dict)
+    #: The cookies that a repair has taken over since it began.
+    overtaken: set[int] = field(default_factory=set)
+
+    def goes_on(self, cookie: int) -> bool:
+        stands_alone = cookie == COOKIE_PREFIX  # Each guard does.
+        return stands_alone or not (cookie in self.failed or cookie in self.overtaken)
 
 
 class Installer:
@@ -27,6 +46,9 @@ class Installer:
         #: By node. It grows before and after each change, so that a reading can tell that it was overtaken.
         self.edits: Counter[str] = Counter()
         self.on_deleted: Callable[[Rule], None] = lambda rule: None
+        self._under_way: set[Progress] = set()
+        #: By cookie, how many changes are sent but not yet confirmed.
+        self._unconfirmed: Counter[int] = Counter()
         self._edges = {(each.node, each.edge_port) for each in inventory.switches if each.edge_port}
         self._positions: dict[tuple[str, int | None], Position] = {edge: (edge[0], None) for edge in self._edges}
         self._far_end = {
@@ -39,38 +61,75 @@ class Installer:
                 for port in lane.ports:
                     self._positions[node_of[instance.server], port] = instance.function, number
 
-    async def install(self, targets: Mapping[int, Rules]) -> dict[int, str]:
-        """By cookie, why it failed. Such a flow stops at the step that failed, and none of its later steps is sent."""
-        failed: dict[int, str] = {}
+    @contextmanager
+    def tracking(self) -> Iterator[Progress]:
+        """To be entered before the targets are compiled, since a repair may outdate them from then on."""
+        progress = Progress()
+        self._under_way.add(progress)
+        try:
+            yield progress
+        finally:
+            self._under_way.remove(progress)
+
+    def overtake(self, cookies: set[int]) -> None:
+        for progress in self._under_way:
+            progress.overtaken |= cookies
+
+    async def install(self, targets: Mapping[int, Rules], progress: Progress) -> None:
         fenced: dict[int, set[Match]] = {}
         for cookie, target in targets.items():
             missing, old = list(self._missing(cookie, target)), self.tables.of(cookie)
-            matches = {rule.match for rule in old.values() if rule.match}
-            if unsafe := {match for match in matches if self._needs_fence(match, old, target, missing)}:
+            if unsafe := self._to_fence(old, target, missing):
                 fenced[cookie] = unsafe
                 missing += (rule for rule in old.values() if rule.match in unsafe and self._is_entry(rule))
             if obstacle := next(filter(None, map(self.obstacle, missing)), None):
-                failed[cookie] = obstacle
+                progress.failed[cookie] = obstacle
 
-        async def add(chosen: Callable[[Rule], object]) -> None:
+        async def add(last_step: int) -> None:
             rules = [rule for cookie, target in targets.items() for rule in self._missing(cookie, target)]
-            await self._send(filter(chosen, rules), failed)
+            await self._send((rule for rule in rules if self._step_of(rule) <= last_step), progress)
 
         def present(cookies: Iterable[int]) -> list[Rule]:
-            return [rule for cookie in cookies if cookie not in failed for rule in self.tables.of(cookie).values()]
+            return [rule for cookie in filter(progress.goes_on, cookies) for rule in self.tables.of(cookie).values()]
 
         def fenced_heads() -> list[Rule]:
             return [rule for rule in present(fenced) if rule.match in fenced[rule.cookie]]
 
-        await add(lambda rule: rule.match is None)
+        await add(LABELLED)
         entries = filter(self._is_entry, fenced_heads())
-        await self._send([_dropping(rule) for rule in entries if rule.output is not None], failed)
-        await self._retire([rule for rule in fenced_heads() if not self._is_entry(rule)], failed)
-        # Heads that no packet reaches yet come before those that turn packets towards them.
-        await add(lambda rule: not self._is_entry(rule) and rule.key not in self.tables.of(rule.cookie))
-        await add(lambda rule: True)
-        await self._retire([rule for rule in present(targets) if rule.key not in targets[rule.cookie]], failed)
-        return failed
+        await self._send([_dropping(rule) for rule in entries if rule.output is not None], progress)
+        await self._retire([rule for rule in fenced_heads() if not self._is_entry(rule)], progress)
+        await add(UNREACHED_HEADS)
+        await add(HEADS_IN_USE)
+        done = [cookie for cookie in targets if cookie not in progress.failed]
+        await self._retire([rule for rule in present(done) if rule.key not in targets[rule.cookie]], progress)
+
+    async def repair(
+        self, targets: Mapping[int, Rules], down: Container[tuple[str, int | None]], progress: Progress
+    ) -> None:
+        """Add what is missing, with no pause. The old rules stay, and so does a flow that would need a fence.
+
+        A flow whose rules use a port that is `down` has no packets to spare, so all its rules go in the first step.
+        """
+        steps: list[list[Rule]] = [[], [], []]
+        for cookie, target in targets.items():
+            old = self.tables.of(cookie)
+            missing = list(target.values() if self._unconfirmed[cookie] else self._missing(cookie, target))
+            delivers = any(rule.output is not None for rule in target.values())
+            if any(map(self.obstacle, missing)) or (delivers and self._to_fence(old, target, missing)):
+                continue
+            if any((rule.node, rule.in_port) in down or (rule.node, rule.output) in down for rule in old.values()):
+                steps[0] += reversed(missing)
+            else:
+                for rule in missing:
+                    steps[self._step_of(rule)].append(rule)
+        for rules in steps:
+            await self._send(rules, progress)
+
+    def _step_of(self, rule: Rule) -> int:
+        if rule.match is None:
+            return LABELLED
+        return HEADS_IN_USE if self._is_entry(rule) or rule.key in self.tables.of(rule.cookie) else UNREACHED_HEADS
 
     def _missing(self, cookie: int, target: Rules) -> Iterable[Rule]:
         present = self.tables.of(cookie)
@@ -86,6 +145,10 @@ class Installer:
 
     def _is_entry(self, rule: Rule) -> bool:
         return rule.match is not None and (rule.node, rule.in_port) in self._edges
+
+    def _to_fence(self, present: Rules, target: Rules, missing: list[Rule]) -> set[Match]:
+        matches = {rule.match for rule in present.values() if rule.match}
+        return {match for match in matches if self._needs_fence(match, present, target, missing)}
 
     def _needs_fence(self, match: Match, present: Rules, target: Rules, missing: list[Rule]) -> bool:
         """Whether a mix of old and new heads could take a packet of this match past a function.
@@ -114,28 +177,35 @@ class Installer:
             legs.add((head.match, start, self._positions.get((rule.node, rule.output))))
         return legs
 
-    async def _retire(self, rules: list[Rule], failed: dict[int, str]) -> None:
+    async def _retire(self, rules: list[Rule], progress: Progress) -> None:
         """Delete once the packets under way are through. What an absent switch holds goes when it returns."""
         if rules := [rule for rule in rules if rule.node in self.sessions]:
             await asyncio.sleep(self.drain_s)
-            await self._send(rules, failed, deleting=True)
+            await self._send(rules, progress, deleting=True)
 
-    async def _send(self, rules: Iterable[Rule], failed: dict[int, str], deleting: bool = False) -> None:
+    async def _send(self, rules: Iterable[Rule], progress: Progress, deleting: bool = False) -> None:
         by_node = defaultdict(list)
         for rule in rules:
-            if rule.cookie not in failed or rule.cookie == COOKIE_PREFIX:  # Each guard stands alone.
+            if progress.goes_on(rule.cookie):
                 by_node[rule.node].append(rule)
         async with asyncio.TaskGroup() as group:
-            for node, batch in by_node.items():
-                group.create_task(self._send_to(node, batch, failed, deleting))
+            for node, share in by_node.items():
+                group.create_task(self._send_to(node, share, progress, deleting))
 
-    async def _send_to(self, node: str, rules: list[Rule], failed: dict[int, str], deleting: bool) -> None:
+    async def _send_to(self, node: str, rules: list[Rule], progress: Progress, deleting: bool) -> None:
+        for first in range(0, len(rules), BATCH):
+            batch = [rule for rule in rules[first : first + BATCH] if rule.cookie not in progress.overtaken]
+            await self._send_batch(node, batch, progress.failed, deleting)
+
+    async def _send_batch(self, node: str, rules: list[Rule], failed: dict[int, str], deleting: bool) -> None:
         if (session := self.sessions.get(node)) is None:
             failed.update(dict.fromkeys((rule.cookie for rule in rules), f"switch {node} is not connected"))
             return
-        if not deleting:
-            rules = [rule for rule in rules if rule.key not in self.foreign[node]]
+        if not deleting and (foreign := self.foreign[node]):
+            rules = [rule for rule in rules if rule.key not in foreign]
+        cookies = Counter(rule.cookie for rule in rules)
         self.edits[node] += 1
+        self._unconfirmed += cookies
         try:
             refusals = await session.apply([(wire.deletion if deleting else wire.addition)(rule) for rule in rules])
         except (SwitchError, asyncio.CancelledError) as error:
@@ -147,6 +217,7 @@ class Installer:
             return
         finally:
             self.edits[node] += 1
+            self._unconfirmed -= cookies
         for rule, refusal in zip(rules, refusals, strict=True):
             if refusal:
                 failed[rule.cookie] = f"switch {node} refused a rule: {refusal}"

@@ -1,4 +1,4 @@
-"""What the switches say about traffic and ports, and the way to the controller and its history."""
+"""What the switches say about traffic, and the way to the controller and its history."""
 
 import time
 from collections.abc import Callable, Hashable, Mapping
@@ -7,7 +7,6 @@ from typing import Generic, TypeVar
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from ...control.drivers import Report
-from ...control.messages import LinkChanged
 from ...model.problem import Problem
 from ..inventory import Inventory
 from . import wire
@@ -51,8 +50,6 @@ class Monitor:
         self._neighbours: dict[str, dict[int, str]] = {node: {} for node in inventory.switch_at}
         for (node, neighbour), port in inventory.port_towards.items():
             self._neighbours[node][port] = neighbour
-        self._end_is_up: dict[tuple[str, str], bool] = {}
-        self._reported: dict[frozenset[str], bool] = {}
         self._overloaded: set[tuple[str, str]] = set()
         self._rule_meters: dict[str, Meter[tuple[int, Key]]] = {}
         self._port_meters: dict[str, Meter[int]] = {}
@@ -65,22 +62,6 @@ class Monitor:
 
     def forget(self, rule: Rule) -> None:
         self._rule_meters[rule.node].forget((rule.cookie, rule.key))
-
-    def set_ports(self, node: str, up: dict[int, bool]) -> None:
-        """All ports of a switch. One that it lacks is down."""
-        for port in self._neighbours[node]:
-            self.set_port(node, port, up.get(port, False))
-
-    def set_port(self, node: str, port: int, up: bool) -> None:
-        """A link is down if either end says so, and up once both do."""
-        if (neighbour := self._neighbours[node].get(port)) is None:
-            return
-        self._end_is_up[node, neighbour] = up
-        link = frozenset((node, neighbour))
-        link_is_up = up and self._end_is_up.get((neighbour, node))
-        if link_is_up is not None and self._reported.get(link) != link_is_up:
-            self._reported[link] = link_is_up
-            self.report(LinkChanged(node, neighbour, link_is_up))
 
     async def flow_rates(self, node: str, session: Session) -> dict[tuple[int, Key], float]:
         """By cookie and key of the rules at the edge, which count a packet before it has a label."""

@@ -15,17 +15,20 @@ from ...model.errors import InputError
 from ...model.plan import Route
 from ...model.problem import Flow, Problem
 from ..inventory import Inventory
-from ..switched import NetworkStatus, SwitchStatus
+from ..switched import Changes, NetworkStatus, SwitchStatus
 from . import wire
-from .installer import Installer
+from .installer import Installer, Progress
 from .listener import Listener
 from .monitor import Monitor
+from .ports import Ports
 from .rules import COOKIE_PREFIX, Key, flow_cookie, guard_rules, reply_match, two_way_functions
 from .session import DATAPATH, Session, SwitchError, is_up
 from .tables import UNKNOWN_OUTPUT, Rules, Tables
 
 #: How often whole tables are read. Each poll compares only the number of our rules.
 AUDIT_S = 60.0
+#: Flows that are compiled before the event loop gets a turn.
+AT_A_TIME = 10
 log = logging.getLogger(__name__)
 
 
@@ -46,12 +49,16 @@ class OpenFlowNetwork:
         self._poll_s, self._gather_s = poll_s, gather_s
         self._tables = Tables()
         self._monitor = Monitor(problem, inventory)
+        self._ports = Ports(problem, inventory, lambda event: self._monitor.report(event))
         self._installer = Installer(problem, inventory, self._tables, drain_s)
         self._installer.on_deleted = self._monitor.forget
         self._sessions = self._installer.sessions
         self._node_of = {switch.dpid: switch.node for switch in inventory.switches}
         self._two_way: set[str] = set()
         self._flows: dict[int, tuple[Flow, Route | None]] = {}
+        #: What `reroute` was given, while it waits for the tables.
+        self._asked: dict[str, tuple[Flow | None, Route | None]] = {}
+        self._repairs: set[asyncio.Task[None]] = set()
         #: By cookie, why its rules are not as wanted.
         self._failed: dict[int, str] = {}
         self._tables_lock = asyncio.Lock()
@@ -82,13 +89,42 @@ class OpenFlowNetwork:
         async with self._tables_lock:
             await self._settle()
 
-    async def reroute(self, changes: Mapping[str, tuple[Flow | None, Route | None]]) -> None:
+    async def reroute(self, changes: Changes) -> None:
         """Flows succeed or fail one by one."""
+        self._asked.update(changes)
         async with self._tables_lock:
-            self._want(changes)
+            asked, self._asked = self._asked, {}
+            self._want(asked)
             await self._settle()
             if self._failed:
                 raise SwitchError(self._failure())
+
+    def repair(self, changes: Changes) -> asyncio.Future[None]:
+        """It does not wait for the tables' lock, but takes its flows away from whatever is being installed."""
+        for name in changes:
+            self._asked.pop(name, None)
+        self._want(changes)
+        cookies = list(map(flow_cookie, changes))
+        self._installer.overtake(set(cookies))
+        task = asyncio.create_task(self._repair(cookies))
+        for tasks in (self._tasks, self._repairs):
+            tasks.add(task)
+            task.add_done_callback(tasks.discard)
+        return task
+
+    async def _repair(self, cookies: list[int]) -> None:
+        targets = {}
+        for cookie in cookies:
+            with suppress(InputError):
+                targets[cookie] = self._target(cookie)
+        with self._installer.tracking() as progress:
+            await self._installer.repair(targets, self._ports.down, progress)
+
+    def watch_functions(self, changed: Callable[[str], None]) -> None:
+        self._ports.on_server = changed
+
+    def functions_up(self, server: str) -> Mapping[str, bool]:
+        return self._ports.functions_up(server)
 
     async def close(self) -> None:
         if self._server:
@@ -121,7 +157,7 @@ class OpenFlowNetwork:
         table = self._tables.at.get(node)
         return table is None or any(rule.output in ports or rule.output == UNKNOWN_OUTPUT for rule in table.values())
 
-    def _want(self, changes: Mapping[str, tuple[Flow | None, Route | None]]) -> None:
+    def _want(self, changes: Changes) -> None:
         for name, (flow, route) in changes.items():
             self._tables.unsettled.add(cookie := flow_cookie(name))
             if flow and flow.match:
@@ -141,24 +177,34 @@ class OpenFlowNetwork:
         return f"{'the guards of the lanes' if cookie == COOKIE_PREFIX else what}: {why}{others}"
 
     async def _settle(self) -> None:
-        """Bring the unsettled flows to their rules, and take back those that fail on the way."""
-        tables = self._tables
+        """Bring the unsettled flows to their rules, and finish what repairs have begun meanwhile."""
+        while True:
+            while self._repairs:
+                await asyncio.wait(self._repairs)
+            with self._installer.tracking() as progress:
+                await self._install_unsettled(progress)
+            if not progress.overtaken:
+                return
+
+    async def _install_unsettled(self, progress: Progress) -> None:
+        """Flows that fail on the way are taken back."""
+        tables, failed = self._tables, progress.failed
         targets: dict[int, Rules] = {}
-        failed: dict[int, str] = {}
         for number, cookie in enumerate(list(tables.unsettled), 1):
             try:
                 targets[cookie] = self._target(cookie)
             except InputError as error:
                 failed[cookie] = str(error)
-            if number % 100 == 0:
+            if number % AT_A_TIME == 0:
                 await asyncio.sleep(0)
         before = {cookie: dict(tables.of(cookie)) for cookie in tables.unsettled}
-        failed |= await self._installer.install(targets)
-        retreats = {cookie: self._retreat(cookie, before[cookie]) for cookie in failed if cookie in self._flows}
-        await self._installer.install(retreats)
+        await self._installer.install(targets, progress)
+        retreating = (failed.keys() & self._flows.keys()) - progress.overtaken
+        retreats = {cookie: self._retreat(cookie, before[cookie]) for cookie in retreating}
+        await self._installer.install(retreats, Progress(overtaken=progress.overtaken))
         # A flow may have lost a rule to another that took over its match.
         robbed = {cookie for cookie, rules in targets.items() if not rules.keys() <= tables.of(cookie).keys()}
-        tables.unsettled = (tables.unsettled - targets.keys()) | failed.keys() | robbed
+        tables.unsettled = (tables.unsettled - targets.keys()) | failed.keys() | robbed | progress.overtaken
         self._failed = failed
 
     def _target(self, cookie: int) -> Rules:
@@ -208,6 +254,7 @@ class OpenFlowNetwork:
             if node is not None and self._sessions.get(node) is session:
                 del self._sessions[node]
                 self._monitor.reset(node)
+                self._ports.forget(node)
 
     async def _enrol(self, node: str, session: Session) -> None:
         if earlier := self._sessions.pop(node, None):
@@ -224,8 +271,8 @@ class OpenFlowNetwork:
             self._sessions[node] = session
             self._tables.unsettled.add(COOKIE_PREFIX)
         self._monitor.reset(node)
-        self._monitor.set_ports(node, ports | changed)
-        session.on_port = lambda port, up: self._monitor.set_port(node, port, up)
+        self._ports.set_all(node, ports | changed)
+        session.on_port = lambda port, up: self._ports.set_one(node, port, up)
         if returning:
             self._monitor.record(f"switch {node} returned", f"{surprises} of its rules had changed")
         if len(self._sessions) == len(self._node_of):
@@ -235,9 +282,10 @@ class OpenFlowNetwork:
     async def _adopt(self, node: str, session: Session, entries: list[Any]) -> int:
         read = [(wire.read_rule(node, entry), entry) for entry in entries]
         strays = [entry for rule, entry in read if rule is None and wire.is_ours(entry.cookie)]
-        await session.apply([wire.entry_deletion(entry) for entry in strays])
         self._installer.foreign[node] = {rule.key for rule, _ in read if rule and not wire.is_ours(rule.cookie)}
-        return len(strays) + self._tables.adopt(node, (rule for rule, _ in read if rule and wire.is_ours(rule.cookie)))
+        surprises = self._tables.adopt(node, (rule for rule, _ in read if rule and wire.is_ours(rule.cookie)))
+        await session.apply([wire.entry_deletion(entry) for entry in strays])
+        return len(strays) + surprises
 
     async def _keep_mending(self) -> None:
         while True:

@@ -27,6 +27,8 @@ PRIORITY, GUARD_PRIORITY = 50_000, 49_000
 IPV4, MPLS = 0x0800, 0x8847
 #: Node, priority, in-port, match and label.
 Key = tuple[str, int, int, Match | None, int | None]
+#: What a rule matches, by OpenFlow's field names. A prefix is an address and a mask.
+Fields = dict[str, int | str | tuple[str, str]]
 
 
 @dataclass(frozen=True)
@@ -51,24 +53,11 @@ class Rule:
         """Adding a rule replaces the one with the same key."""
         return self.node, self.priority, self.in_port, self.match, self.label
 
-    def fields(self) -> dict[str, int | str | tuple[str, str]]:
-        """What it matches, by OpenFlow's field names. A prefix is an address and a mask."""
-        fields: dict[str, int | str | tuple[str, str]] = {"in_port": self.in_port}
+    def fields(self) -> Fields:
+        fields: Fields = {"in_port": self.in_port}
         if self.label is not None:
             fields |= {"eth_type": MPLS, "mpls_label": self.label}
-        if (match := self.match) is not None:
-            fields["eth_type"] = IPV4
-            for name, text in (("ipv4_src", match.source_ip), ("ipv4_dst", match.target_ip)):
-                if text:
-                    prefix = IPv4Network(text)
-                    address = str(prefix.network_address)
-                    fields[name] = address if prefix.prefixlen == 32 else (address, str(prefix.netmask))
-            if match.protocol:
-                fields["ip_proto"] = PROTOCOLS[match.protocol]
-            for end, port in (("src", match.source_port), ("dst", match.target_port)):
-                if port:
-                    fields[f"{match.protocol}_{end}"] = port
-        return fields
+        return fields if self.match is None else fields | match_fields(self.match)
 
     def __str__(self) -> str:
         """A line for `ovs-ofctl -O OpenFlow13 add-flows`."""
@@ -89,6 +78,21 @@ class Rule:
 
 
 _OVS_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
+
+
+def match_fields(match: Match) -> Fields:
+    fields: Fields = {"eth_type": IPV4}
+    for name, text in (("ipv4_src", match.source_ip), ("ipv4_dst", match.target_ip)):
+        if text:
+            prefix = IPv4Network(text)
+            address = str(prefix.network_address)
+            fields[name] = address if prefix.prefixlen == 32 else (address, str(prefix.netmask))
+    if match.protocol:
+        fields["ip_proto"] = PROTOCOLS[match.protocol]
+    for end, port in (("src", match.source_port), ("dst", match.target_port)):
+        if port:
+            fields[f"{match.protocol}_{end}"] = port
+    return fields
 
 
 def flow_cookie(flow: str) -> int:

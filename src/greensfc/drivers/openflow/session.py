@@ -15,8 +15,6 @@ DATAPATH = ofproto_protocol.ProtocolDesc(ofp.OFP_VERSION)
 HEADER = struct.Struct("!BBHI")
 #: A switch that sends nothing for this long while it owes an answer is dropped.
 ANSWER_S = 15.0
-#: Changes between two barriers. Slow switches thus show that they are alive, and the event loop gets its turns.
-BATCH = 250
 _ANSWERS = (ofp.OFPT_FEATURES_REPLY, ofp.OFPT_MULTIPART_REPLY, ofp.OFPT_BARRIER_REPLY, ofp.OFPT_ECHO_REPLY)
 
 
@@ -85,27 +83,36 @@ class Session:
         finally:
             del self._asked[xid]
 
-    async def apply(self, changes: Sequence[Any]) -> list[str | None]:
-        """For each change, why it was refused, or None. A barrier succeeds even after a refusal."""
-        outcomes = []
-        for first in range(0, len(changes), BATCH):
-            xids = [self._send(change) for change in changes[first : first + BATCH]]
-            self._refusals.update(dict.fromkeys(xids))
-            try:
-                await self.ask(parser.OFPBarrierRequest(DATAPATH))
-            finally:
-                outcomes += [self._refusals.pop(xid) for xid in xids]
+    async def apply(self, changes: Sequence[bytes]) -> list[str | None]:
+        """For the body of each flow-mod, why it was refused, or None. A barrier succeeds even after a refusal."""
+        if not changes:
+            return []
+        xids = [next(self._ids) % 2**32 for _ in changes]
+        self._write(
+            b"".join(
+                HEADER.pack(ofp.OFP_VERSION, ofp.OFPT_FLOW_MOD, HEADER.size + len(body), xid) + body
+                for xid, body in zip(xids, changes, strict=True)
+            )
+        )
+        self._refusals.update(dict.fromkeys(xids))
+        try:
+            await self.ask(parser.OFPBarrierRequest(DATAPATH))
+        finally:
+            outcomes = [self._refusals.pop(xid) for xid in xids]
         return outcomes
 
     def _send(self, message: Any, xid: int | None = None) -> int:
-        if self.ended:
-            raise SwitchError(self.ended)
         xid = next(self._ids) % 2**32 if xid is None else xid
         message.set_xid(xid)
         message.serialize()
-        if not self._writer.is_closing():
-            self._writer.write(message.buf)
+        self._write(message.buf)
         return xid
+
+    def _write(self, data: bytes) -> None:
+        if self.ended:
+            raise SwitchError(self.ended)
+        if not self._writer.is_closing():
+            self._writer.write(data)
 
     def _take(self, kind: int, xid: int, data: bytes) -> None:
         def decoded() -> Any:

@@ -1,42 +1,56 @@
-"""Rules as OpenFlow messages, and the entries of a switch's table as rules."""
+"""Rules as OpenFlow messages, and the entries of a switch's table as rules.
 
+Flow-mods are packed here, since os-ken takes so long over each that a repair would spend most of its time on that.
+"""
+
+import struct
 from dataclasses import replace
+from functools import lru_cache
 from ipaddress import IPv4Network
+from socket import inet_aton
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from ...model.match import PROTOCOLS, Match
-from .rules import COOKIE_MASK, COOKIE_PREFIX, IPV4, MPLS, Rule
+from .rules import COOKIE_MASK, COOKIE_PREFIX, IPV4, MPLS, Rule, match_fields
 from .session import DATAPATH
 from .tables import UNKNOWN_OUTPUT
 
 _PROTOCOL_NAMES: dict[int, Any] = {number: name for name, number in PROTOCOLS.items()}
+_FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
+_IN_PORT = struct.Struct("!II")
+_LABEL = struct.Struct("!IHII")
+_TYPE_AND_LENGTH = struct.Struct("!HH")
+_APPLY_ACTIONS = struct.Struct("!HH4x")
+_PUSH_LABEL = struct.pack("!HHH2x", ofp.OFPAT_PUSH_MPLS, 8, MPLS)
+_POP_LABEL = struct.pack("!HHH2x", ofp.OFPAT_POP_MPLS, 8, IPV4)
+_SET_FIELD = struct.Struct("!HHII4x")
+_OUTPUT = struct.Struct("!HHIH6x")
 
 
 def is_ours(cookie: int) -> bool:
     return cookie & COOKIE_MASK == COOKIE_PREFIX
 
 
-def addition(rule: Rule) -> Any:
+def addition(rule: Rule) -> bytes:
     """It replaces a rule with the same key in one step, and takes over its counters."""
+    start = _FLOW_MOD.pack(rule.cookie, 0, 0, ofp.OFPFC_ADD, 0, 0, rule.priority, ofp.OFP_NO_BUFFER, 0, 0, 0)
     actions = _actions(rule)
-    return parser.OFPFlowMod(
-        DATAPATH,
-        cookie=rule.cookie,
-        priority=rule.priority,
-        match=parser.OFPMatch(**rule.fields()),
-        instructions=[parser.OFPInstructionActions(ofp.OFPIT_APPLY_ACTIONS, actions)] if actions else [],
-    )
+    if actions:
+        actions = _APPLY_ACTIONS.pack(ofp.OFPIT_APPLY_ACTIONS, _APPLY_ACTIONS.size + len(actions)) + actions
+    return start + _match(rule) + actions
 
 
-def deletion(rule: Rule) -> Any:
-    return _deletion(0, rule.cookie, rule.priority, parser.OFPMatch(**rule.fields()))
+def deletion(rule: Rule) -> bytes:
+    return _deletion(0, rule.cookie, rule.priority) + _match(rule)
 
 
-def entry_deletion(entry: Any) -> Any:
-    return _deletion(entry.table_id, entry.cookie, entry.priority, parser.OFPMatch(**dict(entry.match.items())))
+def entry_deletion(entry: Any) -> bytes:
+    match = bytearray()
+    parser.OFPMatch(**dict(entry.match.items())).serialize(match, 0)
+    return _deletion(entry.table_id, entry.cookie, entry.priority) + match
 
 
 def port_rules_request(port: int) -> Any:
@@ -64,7 +78,7 @@ def read_rule(node: str, entry: Any) -> Rule | None:
     actions = [action for instruction in entry.instructions for action in getattr(instruction, "actions", ())]
     by_type = {action.type: action for action in actions}
     label = getattr(by_type.get(ofp.OFPAT_SET_FIELD), "value", None)
-    label = label if isinstance(label, int) else None
+    label = label if isinstance(label, int) and label < 2**32 else None
     port = getattr(by_type.get(ofp.OFPAT_OUTPUT), "port", None)
     pushes = ofp.OFPAT_PUSH_MPLS in by_type
     rule = replace(
@@ -75,7 +89,7 @@ def read_rule(node: str, entry: Any) -> Rule | None:
         output=bare.in_port if port == ofp.OFPP_IN_PORT else port,
     )
     plain = all(each.type == ofp.OFPIT_APPLY_ACTIONS for each in entry.instructions)
-    if plain and not (entry.idle_timeout or entry.hard_timeout) and _gist(actions) == _gist(_actions(rule)):
+    if plain and not (entry.idle_timeout or entry.hard_timeout) and _gist(actions) == _gist(_parsed(_actions(rule))):
         return rule
     return replace(bare, output=UNKNOWN_OUTPUT)
 
@@ -94,14 +108,46 @@ def _read_match(fields: dict[str, Any]) -> Match:
     )
 
 
-def _actions(rule: Rule) -> list[Any]:
-    actions = [parser.OFPActionPushMpls(MPLS)] if rule.push else []
+def _match(rule: Rule) -> bytes:
+    fields = _IN_PORT.pack(ofp.OXM_OF_IN_PORT, rule.in_port)
+    if rule.label is not None:
+        fields += _LABEL.pack(ofp.OXM_OF_ETH_TYPE, MPLS, ofp.OXM_OF_MPLS_LABEL, rule.label)
+    if rule.match is not None:
+        fields += _packet_fields(rule.match)
+    length = _TYPE_AND_LENGTH.size + len(fields)
+    return _TYPE_AND_LENGTH.pack(ofp.OFPMT_OXM, length) + fields + bytes(-length % 8)
+
+
+@lru_cache(maxsize=2**16)
+def _packet_fields(match: Match) -> bytes:
+    packed = b""
+    for name, value in match_fields(match).items():
+        header = getattr(ofp, f"OXM_OF_{name.upper()}{'_W' if isinstance(value, tuple) else ''}")
+        packed += header.to_bytes(4)
+        if isinstance(value, int):
+            packed += value.to_bytes(header & 0xFF)
+        else:
+            packed += b"".join(map(inet_aton, value if isinstance(value, tuple) else [value]))
+    return packed
+
+
+def _actions(rule: Rule) -> bytes:
+    actions = _PUSH_LABEL if rule.push else b""
     if label := rule.push or rule.swap:
-        actions.append(parser.OFPActionSetField(mpls_label=label))
+        actions += _SET_FIELD.pack(ofp.OFPAT_SET_FIELD, _SET_FIELD.size, ofp.OXM_OF_MPLS_LABEL, label)
     if rule.pop:
-        actions.append(parser.OFPActionPopMpls(IPV4))
+        actions += _POP_LABEL
     if rule.output is not None:
-        actions.append(parser.OFPActionOutput(ofp.OFPP_IN_PORT if rule.output == rule.in_port else rule.output))
+        port = ofp.OFPP_IN_PORT if rule.output == rule.in_port else rule.output
+        actions += _OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, port, ofp.OFPCML_MAX)
+    return actions
+
+
+def _parsed(packed: bytes) -> list[Any]:
+    actions, offset = [], 0
+    while offset < len(packed):
+        actions.append(parser.OFPAction.parser(packed, offset))
+        offset += actions[-1].len
     return actions
 
 
@@ -109,16 +155,7 @@ def _gist(actions: list[Any]) -> list[list[object]]:
     return [[getattr(each, name, None) for name in ("type", "port", "ethertype", "key", "value")] for each in actions]
 
 
-def _deletion(table: int, cookie: int, priority: int, match: Any) -> Any:
-    """Strict and with the whole cookie, so that it cannot hit another's rule."""
-    return parser.OFPFlowMod(
-        DATAPATH,
-        cookie=cookie,
-        cookie_mask=2**64 - 1,
-        table_id=table,
-        command=ofp.OFPFC_DELETE_STRICT,
-        priority=priority,
-        out_port=ofp.OFPP_ANY,
-        out_group=ofp.OFPG_ANY,
-        match=match,
-    )
+def _deletion(table: int, cookie: int, priority: int) -> bytes:
+    """Up to the match. Strict and with the whole cookie, so that it cannot hit another's rule."""
+    command, anywhere = ofp.OFPFC_DELETE_STRICT, (ofp.OFPP_ANY, ofp.OFPG_ANY)
+    return _FLOW_MOD.pack(cookie, 2**64 - 1, table, command, 0, 0, priority, ofp.OFP_NO_BUFFER, *anywhere, 0)
