@@ -16,6 +16,7 @@ from ..report.pages import render_page, with_live_script
 from ..report.plan_page import render_report
 from ..version import __version__
 from . import api, shapes, views
+from .failover import GivingWay
 from .guard import BODY_BYTES, MEASUREMENTS_BYTES, Guard, Refusal
 from .metrics import Timing, new_registry
 from .optimiser import OptimiserError
@@ -84,6 +85,7 @@ def create_app(service: Service, token: str | None = None) -> FastAPI:
         sqlite3.Error,
     ):
         app.add_exception_handler(kind, _refuse)
+    app.add_middleware(GivingWay, failover=service.failover)
     app.add_middleware(Guard, token=token)
     app.add_middleware(Timing, registry=registry)
     if token:

@@ -1,12 +1,11 @@
 """Carries out the controller's actions through the drivers, in order, without holding up its events."""
 
 import asyncio
-from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from typing import cast
+from itertools import takewhile
+from typing import Protocol, cast
 
 from ..control import messages as m
 from ..control.drivers import Drivers, ScalingDriver
@@ -14,14 +13,23 @@ from ..control.hosting import Hosting
 from ..drivers.switched import SwitchedNetwork
 from ..model.plan import Route
 from ..model.problem import Flow, Policy, Server
+from .backlog import Backlog, Step, Stop, stops_at
 from .instances import Change, Instances, Resumption
 
-Step = m.PowerOn | m.PowerOff | m.StartFunction | m.StopFunction | m.Reroute
-Changes = dict[str, tuple[Flow | None, Route | None]]
 FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.25, 30.0
 FUNCTION_TRIES = 3
 # A driver that has not answered by then has failed. Boots have the controller's own limit.
 CALL_S = 120
+#: Between two looks at something that a step waits for.
+LOOK_S = 0.02
+
+
+class Witness(Protocol):
+    """Sees for itself what a driver has confirmed. Each call returns once it has, or has reported a failure."""
+
+    async def booted(self, server: str) -> None: ...
+
+    async def started(self, server: str, function: str) -> None: ...
 
 
 class Executor:
@@ -35,13 +43,19 @@ class Executor:
     ) -> None:
         self.drivers, self.servers = drivers, {server.id: server for server in servers}
         self.report, self.record = report, record
+        #: For what the network sees, where no step waits on the outcome.
+        self.report_seen = report
         self._instances = instances or Instances(Hosting((), (), Policy()), {})
         self._resumption = Resumption([], [], set())
         self.switches = drivers.network if isinstance(drivers.network, SwitchedNetwork) else None
         #: What is failing now, and why.
         self.troubles: dict[str, str] = {}
         self.failures = 0
-        self._queue: deque[Step] = deque()
+        self.steps = Backlog(self._instances)
+        self.witness: Witness | None = None
+        #: Asked until it agrees, before a server is really powered off.
+        self.may_power_off: Callable[[], bool] = lambda: True
+        self._stops_wait = False
         self._busy = True
         self._arrived = asyncio.Event()
         self._network_news = asyncio.Event()
@@ -50,15 +64,30 @@ class Executor:
 
     @property
     def backlog(self) -> int:
-        return len(self._queue) + 1 if self._busy else len(self._queue)
+        return len(self.steps.queue) + len(self.steps.staged) + int(self._busy)
 
     def add(self, step: Step) -> None:
+        """While steps are staged, it takes its turn behind them."""
+        if self.steps.staged:
+            self.steps.staged.append(step)
+            return
         if isinstance(step, m.PowerOn | m.PowerOff):
             self._wanted[step.server] = step
-        self._queue.append(step)
+        self.steps.queue.append(step)
         self._arrived.set()
         if isinstance(step, m.Reroute | m.PowerOn | m.StartFunction):
             self.wake()
+
+    def stage(self, steps: Iterable[Step], after_failure: bool) -> None:
+        """They wait for `release`. A failure may have taken what earlier stops relied on, so those then come last."""
+        self._stops_wait |= after_failure and any(isinstance(step, Stop) for step in self.steps.queue)
+        self.steps.staged += steps
+
+    def release(self, stored: bool) -> None:
+        staged, self.steps.staged = self.steps.staged, []
+        for step in staged if stored else ():
+            self.add(step)
+        self._arrived.set()
 
     def wake(self) -> None:
         """Cut short the pause after a failed call of the network driver."""
@@ -70,19 +99,19 @@ class Executor:
 
     async def run(self, routes: Mapping[str, tuple[Flow, Route]]) -> None:
         before_routes, after_routes, crowded = self._resumption
-        late = {name: each for name, each in routes.items() if _stops_at(each[1], crowded)}
+        late = {name: each for name, each in routes.items() if stops_at(each[1], crowded)}
         ready = {name: each for name, each in routes.items() if name not in late}
         first: list[Step] = [*after_routes, m.Reroute(late)] if late else [*after_routes]
-        self._queue.extendleft(reversed(first))
+        self.steps.queue.extendleft(reversed(first))
         try:
             for change in before_routes:
                 await self._change_function(change)
-            await self._insist("starting the network", partial(self.drivers.network.start, ready, self.report))
+            await self._insist("starting the network", partial(self.drivers.network.start, ready, self.report_seen))
             if self.switches:  # It starts without the switches that are absent, so its routes are not yet confirmed.
-                await self._reroute({})
+                await self._reroute()
             while True:
-                while self._queue:
-                    await self._carry_out(self._queue.popleft())
+                while self.steps.queue and not self.steps.staged:
+                    await self._take_next()
                 self._busy = False
                 self._arrived.clear()
                 await self._arrived.wait()
@@ -93,65 +122,45 @@ class Executor:
             await asyncio.gather(*self._switching.values(), return_exceptions=True)
             await self.drivers.network.close()
 
+    async def _take_next(self) -> None:
+        if self._stops_wait:
+            await self._catch_up()
+            await self._reroute()
+        elif isinstance(self.steps.queue[0], m.Reroute):
+            await self._reroute()
+        else:
+            await self._carry_out(self.steps.queue.popleft())
+
     async def _carry_out(self, step: Step) -> None:
-        if isinstance(step, m.Reroute):
-            await self._reroute(dict(step.changes))
-        elif isinstance(step, m.StartFunction | m.StopFunction):
+        if isinstance(step, Stop):
+            self.steps.note_stopping(step)
+        if isinstance(step, m.StartFunction | m.StopFunction):
             await self._change_function(step)
-        elif self._wanted[step.server] is step:
+        elif isinstance(step, m.PowerOn | m.PowerOff) and self._wanted[step.server] is step:
             switch = self._switch(step, self._switching.get(step.server))
             self._switching[step.server] = asyncio.create_task(switch)
 
-    async def _reroute(self, changes: Changes) -> None:
-        while self._queue and isinstance(following := self._queue[0], m.Reroute):
-            changes.update(following.changes)
-            self._queue.popleft()
-        held: list[Step] = []
+    async def _reroute(self) -> None:
+        steps = self.steps
+        steps.take_routes()
+        await self._insist(
+            "rerouting", lambda: self.drivers.network.reroute(dict(steps.routes)), between=self._catch_up
+        )
+        steps.routes.clear()
+        steps.requeue_held()
 
-        catch_up = partial(self._catch_up, changes, held)
-        await self._insist("rerouting", lambda: self.drivers.network.reroute(dict(changes)), between=catch_up)
-        self._queue.extendleft(reversed(held))
-
-    async def _catch_up(self, changes: Changes, held: list[Step]) -> None:
-        """Later routes may avoid whatever fails, so they join the changes. What stops something goes on waiting.
-
-        So does a start that needs the room of such a stop, and with it the routes that lead to its server.
-        """
-        earlier = held.copy()
-        held.clear()
-        tried = True
-        for step in earlier:
-            tried &= isinstance(step, m.StopFunction | m.PowerOff)
-            if tried and self._is_harmless(step):
+    async def _catch_up(self) -> None:
+        """Later routes may avoid whatever fails, so they join those in hand. What stops something goes on waiting."""
+        steps = self.steps
+        for step in list(takewhile(lambda step: isinstance(step, Stop), steps.held)):
+            if self._is_harmless(step):
+                steps.held.remove(step)
                 await self._carry_out(step)
-            else:
-                await self._overtake(step, changes, held)
-        while self._queue:
-            await self._overtake(self._queue.popleft(), changes, held)
-
-    async def _overtake(self, step: Step, changes: Changes, held: list[Step]) -> None:
-        """Take a step ahead of those that are held, or add it to them."""
-        blocked = {each.server for each in held if isinstance(each, m.StartFunction)}
-        match step:
-            case m.Reroute():
-                late = {name: each for name, each in step.changes.items() if _stops_at(each[1], blocked)}
-                joining = {name: each for name, each in step.changes.items() if name not in late}
-                changes.update(joining)
-                held[:] = [_without(each, joining) for each in held] + ([m.Reroute(late)] if late else [])
-            case m.StartFunction(server, function, wanted):
-                if server in blocked or not self._instances.have_room_for(step):
-                    held.append(step)
-                    return
-                undone = m.StopFunction(server, function)
-                held[:] = [each for each in held if not _is_like(each, undone)]
-                if wanted is not None and wanted < self._instances.count(step):
-                    held.append(replace(undone, instances=wanted))
-                else:
-                    await self._carry_out(step)
-            case m.PowerOn():
+        steps.requeue_held()
+        while steps.queue:
+            if steps.overtake(step := steps.queue.popleft()):
                 await self._carry_out(step)
-            case _:
-                held.append(step)
+        self._stops_wait &= bool(steps.staged)
 
     def _is_harmless(self, step: Step) -> bool:
         """Whether a stop need not wait for the routes that are stuck. Ask only once the routes before it were tried."""
@@ -169,10 +178,16 @@ class Executor:
             what = f"scaling {function} on {server.id} to {step.instances}"
             call = partial(cast(ScalingDriver, driver).scale, server, function, step.instances)
         self._instances.begin(step)
+        self.steps.call = step
         if await self._insist(what, call, tries=FUNCTION_TRIES):
             self._instances.confirm(step)
+            if isinstance(step, m.StartFunction):
+                if self.witness:
+                    await self.witness.started(step.server, function)
+                self.steps.note_started(step)
         elif starting:
             self.report(m.ServerChanged(step.server, up=False))
+        self.steps.call = None
 
     async def _switch(self, step: m.PowerOn | m.PowerOff, earlier: asyncio.Task[None] | None) -> None:
         if earlier:
@@ -180,11 +195,15 @@ class Executor:
             await asyncio.wait([earlier])
         server = self.servers[step.server]
         if isinstance(step, m.PowerOff):
+            while not self.may_power_off():
+                await asyncio.sleep(LOOK_S)
             await self._insist(f"powering off {server.id}", partial(self.drivers.power.set_power, server, False))
             return
         outcome: m.Event = m.ServerBooted(server.id)
         try:
             await self.drivers.power.set_power(server, True)
+            if self.witness:
+                await self.witness.booted(server.id)
         except Exception as error:
             self.failures += 1
             self.record(f"booting {server.id} failed", _described(error))
@@ -231,20 +250,6 @@ class Executor:
                 pause = min(2 * pause, LONGEST_PAUSE_S)
         finally:
             self.troubles.pop(what, None)
-
-
-def _stops_at(route: Route | None, servers: set[str]) -> bool:
-    return route is not None and any(stop.server in servers for stop in route.stops)
-
-
-def _without(step: Step, flows: Changes) -> Step:
-    if not isinstance(step, m.Reroute):
-        return step
-    return m.Reroute({name: change for name, change in step.changes.items() if name not in flows})
-
-
-def _is_like(step: Step, stop: m.StopFunction) -> bool:
-    return isinstance(step, m.StopFunction) and (step.server, step.function) == (stop.server, stop.function)
 
 
 def _described(error: Exception) -> str:

@@ -1,7 +1,9 @@
-"""Runs replans, one at a time, in a child process that yields the CPU to admissions."""
+"""Runs the controller's tasks, one at a time, in a child process that yields the CPU to admissions."""
 
 import asyncio
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
 
 from ..control.replan import Proposal, Task
 from ..solvers.auto.warm_up import load_kernels
@@ -10,6 +12,7 @@ from ..worker import ATTEMPTS, Died, Raised, Worker
 # On top of the task's own time limits, before the child counts as hung.
 GRACE_S = 600
 NICENESS = 15
+Result = TypeVar("Result")
 
 
 class OptimiserError(Exception):
@@ -27,13 +30,16 @@ class Optimiser:
         self._thread.submit(self.worker.call, load_kernels, seconds=GRACE_S)
 
     async def run(self, task: Task) -> Proposal:
+        return await self.call(task.run, len(task.attempts) * (task.time_limit_s or 0))
+
+    async def call(self, work: Callable[[], Result], limit_s: float = 0) -> Result:
         self.tasks += 1
         try:
-            return await asyncio.wrap_future(self._thread.submit(self._ask, task))
+            return await asyncio.wrap_future(self._thread.submit(self._ask, work, limit_s))
         finally:
             self.tasks -= 1
 
-    def _ask(self, task: Task) -> Proposal:
+    def _ask(self, work: Callable[[], Result], limit_s: float) -> Result:
         for _ in range(ATTEMPTS):
             try:
                 if self.worker.process.poll() is not None and not self._closed:
@@ -41,7 +47,7 @@ class Optimiser:
                     self.worker = Worker(NICENESS)
                 if self._closed:
                     break
-                return self.worker.call(task.run, seconds=GRACE_S + len(task.attempts) * (task.time_limit_s or 0))
+                return self.worker.call(work, seconds=GRACE_S + limit_s)
             except Raised as error:
                 raise OptimiserError(str(error)) from error
             except Died:

@@ -6,7 +6,7 @@ import secrets
 import sqlite3
 import time
 from collections import Counter, deque
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
 
@@ -17,17 +17,22 @@ from ..control.controller import Controller
 from ..control.document import to_document
 from ..control.drivers import Drivers, ScalingDriver
 from ..control.hosting import Counts
-from ..control.replan import Proposal, Task
-from ..control.state import Options
+from ..control.parts import parts_of
+from ..control.replan import Proposal
+from ..control.state import Options, State
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..model.words import printable
+from .backlog import Step
 from .executor import Executor
+from .failover import Failover, Gathering, failed_parts
 from .instances import Instances
-from .optimiser import Optimiser, OptimiserError
-from .store import APPLYING, INSTANCES, Answer, Key, Store
+from .liveness import Liveness
+from .searches import Searches
+from .store import APPLYING, DEAD, INSTANCES, Answer, Entry, Key, Store
 
 TICK_S = 1.0
+MOST_UNSTORED = 1000
 # No task of the controller's own has this id.
 ON_REQUEST = -1
 PROPOSAL = TypeAdapter(Proposal)
@@ -49,29 +54,40 @@ class Service:
                 f"{type(drivers.functions).__name__}: cannot be told how many instances to run, and the problem's "
                 "functions have sizes; give it the method scale(server, function, instances)"
             )
-        self.optimiser = Optimiser()
+        self.searches = Searches(bool(options.survive), self._answer, self.record)
+        self.optimiser = self.searches.optimiser
         self.events: Counter[str] = Counter()
         #: Why the last write failed, until one succeeds.
         self.disk_trouble: str | None = None
         self._run, self._changes = secrets.token_hex(4), 0
-        self._tasks: asyncio.Queue[tuple[Controller, Task]] = asyncio.Queue()
-        self._unstored: deque[m.Event] = deque(maxlen=1000)
+        self._unstored: deque[m.Event] = deque()
+        #: What waits for the disk during a failover: the entries, and the reported events that made them.
+        self._entries: list[Entry] = []
+        self._handled: list[m.Event] = []
         self._controller: Controller | None = None
         try:
             self._load()
-            counts = store.part(INSTANCES) or {}
+            counts, dead = store.part(INSTANCES) or {}, store.part(DEAD) or {}
         except InputError:
             raise
         except (sqlite3.Error, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{store.path}: is damaged: {error}; restore a copy, or name another --db") from None
         instances = Instances(self.controller.state.hosting, counts, self._keep_instances)
         self.executor = Executor(drivers, problem.servers, self.report, self.record, instances)
+        self.failover = Failover(self.executor, self._store_reported)
+        self._liveness: Liveness | None = None
+        if {"node", "risk"} & set(options.survive):
+            self.executor.report_seen = Gathering(self.report)
+        if options.survive:
+            self.executor.may_power_off = self._replacements_are_up
         self.executor.resume(instances.resumption(self.controller.state.machines))
         bookings = self.controller.books.bookings
         self._first_routes = {name: (each.flow, each.route) for name, each in bookings.items() if each.route}
         if self.executor.switches:
             waiting = [each.flow for each in bookings.values() if not each.route] if self._restarted else problem.flows
             self.executor.switches.prepare(waiting, self.record, self.executor.wake)
+            dead = {name: ports for name, ports in dead.items() if self.controller.state.machines[name].failed}
+            self.executor.witness = self._liveness = Liveness(self.executor, self.executor.switches, self._state, dead)
         self._repeat_actions()
         try:
             self._start()
@@ -80,7 +96,7 @@ class Service:
 
     @property
     def controller(self) -> Controller:
-        """Never ahead of the disk: one whose change was not stored is replaced by what the disk holds."""
+        """Ahead of the disk only in a failover. One whose change was not stored gives way to what the disk holds."""
         if self._controller is None:
             try:
                 self._load()
@@ -88,6 +104,19 @@ class Service:
                 raise Unavailable(f"the database cannot be read: {error}") from error
         assert self._controller
         return self._controller
+
+    def _state(self) -> State | None:
+        with suppress(Unavailable):
+            return self.controller.state
+        return None
+
+    def _replacements_are_up(self) -> bool:
+        """False while anything boots or starts, or a replan may yet want a server back to make good a loss."""
+        if (controller := self._controller) is None or controller.state.servers("booting"):
+            return False
+        if any(isinstance(step, m.StartFunction) for step in self.executor.steps):
+            return False
+        return not (controller.replanner.busy and (controller.books.waiting or controller.protection().exposures))
 
     @property
     def revision(self) -> str:
@@ -164,6 +193,8 @@ class Service:
         self.ready()
         if isinstance(event, m.FlowSet) and self.executor.switches:
             self.executor.switches.check(event.flow)
+        if self._liveness:
+            self._liveness.leave_to_operator(_servers_of(event, self.problem))
         return self._handle(event, key, answer)
 
     def apply(self, name: str, proposal: Proposal, key: Key, answer: Answerer) -> Answer:
@@ -175,44 +206,74 @@ class Service:
         return result
 
     def _handle(self, event: m.Event, key: Key | None = None, answer: Answerer | None = None) -> Answer | None:
+        actions, result = self._decide(event, key, answer)
+        self._store()
+        if failed_parts(event):
+            self.failover.repair(actions)
+        return result
+
+    def _handle_reported(self, event: m.Event) -> None:
+        """A repair goes to the switches before it is stored. After a crash between, they report the failure again."""
+        self.ready()
+        actions, _ = self._decide(event)
+        if failed_parts(event):
+            self.failover.repair(actions)
+        if self.failover.under_way:
+            self._handled.append(event)
+        else:
+            self._store()
+
+    def _decide(
+        self, event: m.Event, key: Key | None = None, answer: Answerer | None = None
+    ) -> tuple[list[m.Action], Answer | None]:
+        """Have the controller take an event. What follows from it waits for `_store`."""
         controller, now = self.controller, time.time()
         flow = _flow_of(event)
         was_measured = flow and controller.state.knowledge.knows(flow)
         try:
             actions = controller.handle(event, now)
-        except InputError:
-            raise
-        except Exception:
-            self._controller = None
-            raise
-        try:
             touched = {name: controller.books.bookings.get(name) for name in self._unfit} | controller.touched
             parts = self._changed_parts(event)
             result = answer(actions) if answer else None
-            decisions = [(each.cause, each.outcome) for each in actions if isinstance(each, m.Decided)]
-            if touched or parts or decisions or key:
-                with self.writing():
-                    self.store.put_bookings(touched)
-                    if flow and was_measured and not controller.state.knowledge.knows(flow):
-                        self.store.forget(flow)
-                    if parts:
-                        self.store.put_parts(parts)
-                    self.store.add_history(now, decisions)
-                    if key and result:
-                        self.store.add_receipt(key, result)
-                self.disk_trouble, self._unfit = None, []
+        except InputError:
+            raise
         except Exception:
+            self._store_reported()
             self._controller = None
             raise
+        decisions = [(each.cause, each.outcome) for each in actions if isinstance(each, m.Decided)]
+        forgotten = flow if flow and was_measured and not controller.state.knowledge.knows(flow) else None
+        if entry := Entry(now, decisions, touched, parts, forgotten, (key, result) if key and result else None):
+            self._entries.append(entry)
+        self.executor.stage([each for each in actions if isinstance(each, Step)], bool(failed_parts(event)))
+        self.searches.stage(controller, actions)
         self.events[type(event).__name__] += 1
-        for action in actions:
-            if isinstance(action, m.Optimise):
-                self._tasks.put_nowait((controller, action.task))
-            elif not isinstance(action, m.Decided):
-                self.executor.add(action)
         if touched:
             self._changes += 1
-        return result
+        return actions, result
+
+    def _store(self) -> None:
+        """Write what was decided, and only then let it be carried out."""
+        entries, self._entries = self._entries, []
+        handled, self._handled = self._handled, []
+        stored = False
+        try:
+            if entries:
+                with self.writing():
+                    for entry in entries:
+                        self.store.put(entry)
+                self.disk_trouble, self._unfit = None, []
+            stored = True
+        finally:
+            self.executor.release(stored)
+            self.searches.release(stored)
+            if not stored:
+                self._controller = None
+                self._unstored.extendleft(reversed(handled))
+
+    def _store_reported(self) -> None:
+        with suppress(Unavailable):
+            self._store()
 
     def _changed_parts(self, event: m.Event) -> dict[str, Any]:
         """The parts of the document to write. The knowledge base is large, so it waits for an event that adds to it."""
@@ -220,6 +281,8 @@ class Service:
         if self._applying and pending is not self._applying[1] and not isinstance(event, m.Started):
             self._applying = None
         parts = to_document(state) | {APPLYING: self._applying[0] if self._applying else None}
+        if self._liveness:
+            parts[DEAD] = dict(self._liveness.dead)
         knowledge = parts.pop("knowledge")
         earlier, self._stored_parts = self._stored_parts, parts
         if isinstance(event, m.Started | m.Measured) or (
@@ -231,57 +294,69 @@ class Service:
 
     def report(self, event: m.Event) -> None:
         """Submit an event that no client waits for. If the disk fails, it is kept for the next tick."""
+        if len(self._unstored) >= MOST_UNSTORED:
+            self._unstored.popleft()
         self._unstored.append(event)
         self._submit_reported()
 
     def _submit_reported(self) -> None:
         while self._unstored:
+            event = self._unstored.popleft()
+            behind = len(self._unstored)
             try:
-                self.submit(self._unstored[0])
+                self._handle_reported(event)
             except Unavailable:
+                self._unstored.insert(len(self._unstored) - behind, event)  # After those that `_store` has put back.
                 return
             except InputError as error:
                 self.record("a driver's report was ignored", str(error))
             except Exception:
-                log.exception("the controller failed on %s", type(self._unstored[0]).__name__)
-            self._unstored.popleft()
+                log.exception("the controller failed on %s", type(event).__name__)
 
     def record(self, cause: str, outcome: str) -> None:
         log.warning("%s", printable(f"{cause}: {outcome}"))
+        entry = Entry(time.time(), [(cause, outcome)])
+        if self.failover.under_way:
+            self._entries.append(entry)
+            return
         with suppress(Unavailable), self.writing():
-            self.store.add_history(time.time(), [(cause, outcome)])
+            self.store.put(entry)
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        self.optimiser.start()
-        jobs = (self.executor.run(self._first_routes), self._optimise(), self._tick())
-        tasks = [asyncio.create_task(job) for job in jobs]
-        try:
-            yield
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
-            self.optimiser.close()
-            self.store.close()
+        jobs = (self.executor.run(self._first_routes), self._tick())
+        async with self.searches.running():
+            tasks = [asyncio.create_task(job) for job in jobs]
+            try:
+                yield
+            finally:
+                self.failover.end()
+                for task in tasks:
+                    task.cancel()
+                await asyncio.gather(*tasks, return_exceptions=True)
+        self.store.close()
 
     async def _tick(self) -> None:
         while True:
             await asyncio.sleep(TICK_S)
+            await self.failover.give_way()
             if not self._unstored:
                 self._unstored.append(m.Tick())
             self._submit_reported()
+            if self._liveness:
+                for server in self.problem.servers:
+                    self._liveness.look(server.id)
 
-    async def _optimise(self) -> None:
-        while True:
-            asker, task = await self._tasks.get()
-            proposal = None
-            try:
-                proposal = await self.optimiser.run(task)
-            except OptimiserError as error:
-                self.record(task.cause, f"the replan failed: {error}")
-            if asker is self._controller:
-                self.report(m.Proposed(task.id, proposal))
+    async def _answer(self, asker: Controller, event: m.Event) -> None:
+        await self.failover.give_way()
+        if asker is self._controller:
+            self.report(event)
+
+
+def _servers_of(event: m.Event, problem: Problem) -> Iterable[str]:
+    if isinstance(event, m.PartsChanged):
+        return parts_of(event.failure, problem).servers
+    return [event.server] if isinstance(event, m.ServerChanged) else []
 
 
 def _flow_of(event: m.Event) -> str | None:

@@ -35,7 +35,7 @@ MIGRATIONS = [
     "ALTER TABLE bookings ADD COLUMN reply_mbps REAL",
 ]
 # The rows of `parts` that are the store's own, beside those of the controller's document.
-NETWORK, APPLYING, INSTANCES = _OWN_PARTS = "_network", "_applying", "_instances"
+NETWORK, APPLYING, INSTANCES, DEAD = _OWN_PARTS = "_network", "_applying", "_instances", "_dead"
 
 
 class Answer(NamedTuple):
@@ -48,6 +48,21 @@ class Key(NamedTuple):
 
     name: str
     request: str
+
+
+class Entry(NamedTuple):
+    """All that one event changes."""
+
+    time: float
+    decisions: list[tuple[str, str]]
+    bookings: Mapping[str, Booking | None] = {}
+    parts: Mapping[str, Any] = {}
+    #: The flow whose measurements were dropped.
+    forgotten: str | None = None
+    receipt: tuple[Key, Answer] | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self.decisions or self.bookings or self.parts or self.receipt)
 
 
 class Store:
@@ -106,6 +121,16 @@ class Store:
             self.db.execute("BEGIN")
             yield
 
+    def put(self, entry: Entry) -> None:
+        self.put_bookings(entry.bookings)
+        if entry.forgotten:
+            self.forget(entry.forgotten)
+        if entry.parts:
+            self.put_parts(entry.parts)
+        self.add_history(entry.time, entry.decisions)
+        if entry.receipt:
+            self.add_receipt(*entry.receipt)
+
     def part(self, name: str) -> Any:
         row = self.db.execute("SELECT json FROM parts WHERE name = ?", (name,)).fetchone()
         return json.loads(row[0]) if row else None
@@ -125,7 +150,7 @@ class Store:
 
     def document(self) -> dict[str, Any] | None:
         """None until a controller has started on this file."""
-        rows = self.db.execute("SELECT name, json FROM parts WHERE name NOT IN (?, ?, ?)", _OWN_PARTS)
+        rows = self.db.execute("SELECT name, json FROM parts WHERE name NOT IN (?, ?, ?, ?)", _OWN_PARTS)
         return {name: json.loads(text) for name, text in rows} or None
 
     def bookings(self) -> list[Booking]:

@@ -1,0 +1,105 @@
+"""The fast way from a failure to the switches. All else that would keep the event loop busy gives way to it."""
+
+import asyncio
+from collections.abc import Callable, Iterable
+
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from ..control import messages as m
+from ..model.failures import Failure, link_between
+from .executor import Executor
+
+#: The longest that others wait for the switches to confirm a repair.
+GIVE_WAY_S = 0.5
+#: How long to wait for the other parts of a node or a risk, which the switches report one by one.
+GATHER_S = 0.01
+
+
+def failed_parts(event: m.Event) -> Failure | None:
+    match event:
+        case m.ServerChanged(server, False):
+            return Failure(servers=(server,))
+        case m.LinkChanged(source, target, False):
+            return Failure(links=(link_between(source, target),))
+        case m.PartsChanged(failure, False):
+            return failure
+    return None
+
+
+class Failover:
+    """`resume` is called when the switches have confirmed all repairs, or have been waited for long enough."""
+
+    def __init__(self, executor: Executor, resume: Callable[[], None]) -> None:
+        self._executor, self._resume = executor, resume
+        self._sending: set[asyncio.Future[None]] = set()
+        self._deadline: asyncio.TimerHandle | None = None
+        self._over = asyncio.Event()
+
+    @property
+    def under_way(self) -> bool:
+        return self._deadline is not None
+
+    async def give_way(self) -> None:
+        if self.under_way:
+            await self._over.wait()
+
+    def repair(self, actions: Iterable[m.Action]) -> None:
+        """Send ahead the routes that a failure led to. The executor still gets all actions, and tidies up."""
+        executor = self._executor
+        routes = {name: to for each in actions if isinstance(each, m.Reroute) for name, to in each.changes.items()}
+        if not (executor.switches and (ready := executor.steps.bring_forward(routes))):
+            return
+        self._sending.add(sending := executor.switches.repair(ready))
+        sending.add_done_callback(self._sent)
+        if not self.under_way:
+            self._over.clear()
+            self._deadline = asyncio.get_running_loop().call_later(GIVE_WAY_S, self.end)
+
+    def _sent(self, sending: asyncio.Future[None]) -> None:
+        self._sending.discard(sending)
+        if not self._sending:
+            self.end()
+
+    def end(self) -> None:
+        if self._deadline:
+            self._deadline.cancel()
+            self._deadline = None
+            self._sending.clear()
+            self._over.set()
+            self._resume()
+
+
+class Gathering:
+    """Passes events on in order, with the failures that come within GATHER_S as one."""
+
+    def __init__(self, report: Callable[[m.Event], None]) -> None:
+        self._report = report
+        self._failures: list[Failure] = []
+
+    def __call__(self, event: m.Event) -> None:
+        if failure := failed_parts(event):
+            if not self._failures:
+                asyncio.get_running_loop().call_later(GATHER_S, self._pass_on)
+            self._failures.append(failure)
+            return
+        if not isinstance(event, m.Measured):
+            self._pass_on()
+        self._report(event)
+
+    def _pass_on(self) -> None:
+        failures, self._failures = self._failures, []
+        if failures:
+            servers = sorted({server for each in failures for server in each.servers})
+            links = sorted({link for each in failures for link in each.links})
+            self._report(m.PartsChanged(Failure(tuple(servers), tuple(links)), up=False))
+
+
+class GivingWay:
+    """Holds requests back during a failover, since each may flush the database on the event loop."""
+
+    def __init__(self, app: ASGIApp, failover: Failover) -> None:
+        self.app, self.failover = app, failover
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        await self.failover.give_way()
+        await self.app(scope, receive, send)

@@ -1,0 +1,74 @@
+"""The controller's replans and its repairs. Each kind has a process of its own, so neither waits for the other."""
+
+import asyncio
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager
+
+from ..control import messages as m
+from ..control.controller import Controller
+from .optimiser import Optimiser, OptimiserError
+
+Search = m.Optimise | m.Protect
+
+
+class Searches:
+    """`answer` is given each result, with the controller that asked for it."""
+
+    def __init__(
+        self,
+        protects: bool,
+        answer: Callable[[Controller, m.Event], Awaitable[None]],
+        record: Callable[[str, str], None],
+    ) -> None:
+        self._answer, self._record = answer, record
+        self.optimiser, self.protector = Optimiser(), Optimiser()
+        self._workers = [self.optimiser, self.protector] if protects else [self.optimiser]
+        self._staged: list[tuple[Controller, Search]] = []
+        self._due: asyncio.Queue[tuple[Controller, Search]] = asyncio.Queue()
+
+    def stage(self, asker: Controller, actions: Iterable[m.Action]) -> None:
+        """They wait for `release`."""
+        self._staged += ((asker, action) for action in actions if isinstance(action, Search))
+
+    def release(self, stored: bool) -> None:
+        staged, self._staged = self._staged, []
+        for each in staged if stored else ():
+            self._due.put_nowait(each)
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        for worker in self._workers:
+            worker.start()
+        task = asyncio.create_task(self._hand_out())
+        try:
+            yield
+        finally:
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+            for worker in self._workers:
+                worker.close()
+
+    async def _hand_out(self) -> None:
+        async with asyncio.TaskGroup() as group:
+            while True:
+                asker, search = await self._due.get()
+                group.create_task(self._search(asker, search))
+
+    async def _search(self, asker: Controller, search: Search) -> None:
+        await self._answer(
+            asker, await (self._replan(search) if isinstance(search, m.Optimise) else self._protect(search))
+        )
+
+    async def _replan(self, search: m.Optimise) -> m.Event:
+        try:
+            return m.Proposed(search.task.id, await self.optimiser.run(search.task))
+        except OptimiserError as error:
+            self._record(search.task.cause, f"the replan failed: {error}")
+            return m.Proposed(search.task.id, None)
+
+    async def _protect(self, search: m.Protect) -> m.Event:
+        try:
+            return m.Protected(search.task.id, await self.protector.call(search.task.run))
+        except OptimiserError as error:
+            self._record("working out repairs failed", str(error))
+            return m.Protected(search.task.id, None)
