@@ -12,11 +12,13 @@ from typer import Exit, Option
 from ..model.errors import InputError
 from ..model.words import printable
 from .importing import ImportFlags, with_import_flags
-from .options import Source
+from .options import Source, Survive
 from .streams import INTERRUPTED, REJECTIONS, VIOLATIONS, note, result
 
 if TYPE_CHECKING:
     from ..lab.testbed import Lab
+
+_COMMANDS = "Enter checks every flow; `kill SERVER` times a failure; `revive SERVER` mends it"
 
 
 @with_import_flags
@@ -30,6 +32,7 @@ def lab(
     ] = None,
     policy: Annotated[Literal["auto", "paper", "always-on"], Option(help="When and how to replan.")] = "auto",
     routing: Annotated[Literal["walk", "simple"], Option(help="simple visits no node twice.")] = "walk",
+    survive: Survive = None,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For each search of a replan.")] = 2,
     serve_flag: Annotated[
         list[str] | None, Option(metavar="FLAG", help="For `greensfc serve`, as in --serve-flag=--hold=10. Repeatable.")
@@ -43,13 +46,16 @@ def lab(
     """
     from ..lab.machine import LabError, missing
     from ..lab.testbed import STOP_SIGNALS, Lab
+    from ..model.failures import failure_kinds
 
     if not 0 < time_limit <= 30:
         raise InputError(f"--time-limit: must be above 0 and at most 30, not {time_limit:g}")
     problem = flags.read(source)
     redfish = redfish or bool(dead)
-    serve_flags = [f"--policy={policy}", f"--routing={routing}", f"--time-limit={time_limit}", *(serve_flag or ())]
-    testbed = Lab(problem, serve_flags, port, redfish, dead or ())
+    serve_flags = [f"--policy={policy}", f"--routing={routing}", f"--time-limit={time_limit}"]
+    if kinds := failure_kinds(survive):
+        serve_flags.append(f"--survive={','.join(kinds)}")
+    testbed = Lab(problem, [*serve_flags, *(serve_flag or ())], port, redfish, dead or ())
     if check and not problem.flows:
         raise InputError(f"{source}: has no flows to check; add some, or leave out --check")
     if faults := missing(redfish):
@@ -123,8 +129,12 @@ def _describe(testbed: "Lab") -> None:
     for link in layout.inventory.links[:1]:
         interface = layout.interface(link.source, link.source_port)
         lines.append(f"Cut {link.source}-{link.target}: ip -n {testbed.switches} link set {interface} down")
+    servers = testbed.ask("/v1/servers")["servers"]
+    for role, standby in (("in use", False), ("standing by", True)):
+        if names := [each["id"] for each in servers if each["functions"] and each["standby"] == standby]:
+            lines.append(f"Servers {role}: {', '.join(names)}")
     result("".join(f"{printable(line)}\n" for line in lines))
-    note("Ready. Enter checks every flow; Ctrl-C removes the lab")
+    note(f"Ready. {_COMMANDS}; Ctrl-C removes the lab")
 
 
 def _attend(testbed: "Lab") -> None:
@@ -145,7 +155,23 @@ def _attend(testbed: "Lab") -> None:
         if not typed:
             inputs = []
             continue
-        try:
+        for line in typed.decode(errors="replace").splitlines():
+            try:
+                _obey(testbed, line)
+            except LabError as error:
+                note(f"error: {error}")
+
+
+def _obey(testbed: "Lab", line: str) -> None:
+    from ..lab.outage import kill_under_stream
+
+    match line.strip().split(maxsplit=1):
+        case []:
             print_check(testbed)
-        except LabError as error:
-            note(f"error: {error}")
+        case ["kill", server]:
+            result(printable(str(kill_under_stream(testbed, server))) + "\n")
+        case ["revive", server]:
+            testbed.revive(server)
+            result(f"{printable(server)} is mended\n")
+        case _:
+            note(_COMMANDS)

@@ -10,7 +10,7 @@ from typer import Option
 from ..model.errors import InputError
 from ..model.extras import extra_faults
 from .importing import ImportFlags, with_import_flags
-from .options import Minimize, Source
+from .options import Minimize, Source, Survive
 from .streams import note
 
 YEAR_S = 365 * 86_400
@@ -35,6 +35,7 @@ def serve(
     policy: Annotated[Literal["auto", "paper", "always-on"], Option(help="When and how to replan.")] = "auto",
     routing: Annotated[Literal["walk", "simple"], Option(help="simple visits no node twice.")] = "walk",
     minimize: Minimize = "power",
+    survive: Survive = None,
     token_file: Annotated[
         Path | None, Option(metavar="FILE", help="Holds the token that requests must send. Default: $GREENSFC_TOKEN.")
     ] = None,
@@ -62,12 +63,14 @@ def serve(
     Exits with 2 on bad input, which includes a database that is in use or was made for another network.
     """
     from ..files.text import read_text
+    from ..model.failures import failure_kinds
 
     with ExitStack() as opened:
         if faults := extra_faults("hardware" if inventory else "service", "serve"):
             raise InputError(*faults)
         if not 0 < time_limit <= 86_400:
             raise InputError(f"--time-limit: must be above 0 and at most 86400, not {time_limit:g}")
+        kinds = failure_kinds(survive)
         if not boot_speed > 0:
             raise InputError(f"--boot-speed: must be above 0, not {boot_speed:g}")
         for flag, seconds, least, most in (
@@ -130,6 +133,7 @@ def serve(
             options=Options(
                 routing=routing,
                 minimize=minimize,
+                survive=kinds,
                 seed=seed,
                 iterations=None,
                 time_limit_s=time_limit,

@@ -59,17 +59,17 @@ def check(lab: Lab) -> list[Outcome]:
     """Covers those of the problem's flows that the controller still holds with the lab's match."""
     for _ in range(TRIES):
         lab.settle()
-        planned = _planned(lab)
+        planned = planned_hops(lab)
         flows = [flow for flow in lab.layout.problem.flows if (flow.id, False) in planned]
         outcomes = []
         for start in range(0, len(flows), AT_ONCE):
             outcomes += _probe(lab, flows[start : start + AT_ONCE], planned)
-        if _planned(lab) == planned:
+        if planned_hops(lab) == planned:
             return outcomes
     raise LabError(f"the plan changed during each of {TRIES} checks; try again when it is steady")
 
 
-def _planned(lab: Lab) -> Planned:
+def planned_hops(lab: Lab) -> Planned:
     held = {flow["id"]: Flow.model_validate(flow) for flow in lab.ask("/v1/problem")["flows"]}
     routes = {route["flow"]: route["stops"] for route in lab.ask("/v1/plan")["routes"]}
     planned: Planned = {}

@@ -43,6 +43,10 @@ class Layout:
     def interface(self, node: str, port: int) -> str:
         return f"s{self.number(node)}p{port}"
 
+    def group(self, server: str) -> int:
+        """Both ends of the cables to a server's functions are in this group of interfaces."""
+        return [each.id for each in self.problem.servers].index(server) + 1
+
     def address(self, node: str, answering: bool = False) -> str:
         """A host answers two-way flows from a network of its own, so that no reply fits the match of another flow."""
         return f"10.{int(answering)}.{self.number(node)}.1"

@@ -126,8 +126,13 @@ class Lab:
             plug(each.node, each.port): (stamp, layout.interface(each.node, each.way_out))
             for stamp, each in enumerate(layout.entrances)
         }
-        cables += [f"link add {end} type veth peer name {end} netns {self._functions}" for end in lanes]
+        for end, each in zip(lanes, layout.entrances, strict=True):
+            named = f"name {end} group {layout.group(each.instance.server)}"
+            cables.append(f"link add {named} type veth peer {named} netns {self._functions}")
         ip(self.switches, cables + [f"link set {layout.interface(*port)} arp off up" for port in ports])
+        if inventory.servers:
+            off = [server.id for server in layout.problem.servers if server.state == "off"]
+            ip(self.switches, [f"link set group {layout.group(server)} down" for server in off])
         # Frames keep the hosts' address, and the forwarder must hear them.
         ip(self._functions, [f"link set {end} address {HOST_MAC} arp off up" for end in lanes])
         self._forwarder = self._start(
@@ -149,7 +154,8 @@ class Lab:
         for server, entry in zip(self.layout.problem.servers, self.layout.inventory.servers, strict=True):
             uuid = entry.url.rpartition("/")[2]
             state = "Off" if server.state == "off" else "On"
-            systems.append({"uuid": uuid, "name": server.id, "power_state": state, "nics": []})
+            ours = {"boot_s": server.boot_s, "group": self.layout.group(server.id)}
+            systems.append({"uuid": uuid, "name": server.id, "power_state": state, "nics": [], **ours})
             if server.id in self._dead:
                 dead.append(uuid)
         settings = {"port": REDFISH_PORT, "folder": str(self.folder / "redfish"), "systems": systems, "dead": dead}
@@ -169,12 +175,27 @@ class Lab:
     def ask(self, path: str) -> Any:
         """The controller's answer to a GET, whatever its status."""
         token = os.environ.get("GREENSFC_TOKEN")
-        try:
-            with closing(HTTPConnection(urlsplit(self.url).netloc, timeout=PATIENCE_S)) as connection:
-                connection.request("GET", path, headers={"Authorization": f"Bearer {token}"} if token else {})
-                return json.load(connection.getresponse())
-        except (OSError, HTTPException, ValueError) as error:
-            raise LabError(f"GET {self.url}{path} got no answer: {error}") from None
+        return _request(self.url, path, {"Authorization": f"Bearer {token}"} if token else {})
+
+    def kill(self, server: str) -> None:
+        """The ports of its functions go down, and nobody tells the controller."""
+        ip(self._functions, [f"link set group {self._group(server)} down"])
+
+    def revive(self, server: str) -> None:
+        """Mend it. If the controller has given it up and so powers it off, also press its power button."""
+        group = self._group(server)
+        urls = {each.server: each.url for each in self.layout.inventory.servers}
+        if (emulator := self.redfish_url) and server in self.ask("/health")["failed_servers"]:
+            path = urlsplit(urls[server]).path
+            wait_for(f"server {server} to be off", lambda: _request(emulator, path, {})["PowerState"] == "Off")
+            reset = f"{path}/Actions/ComputerSystem.Reset"
+            _request(emulator, reset, {"Content-Type": "application/json"}, json.dumps({"ResetType": "On"}))
+        ip(self._functions, [f"link set group {group} up"])
+
+    def _group(self, server: str) -> int:
+        if all(each.instance.server != server for each in self.layout.entrances):
+            raise LabError(f"the lab has no server {quote(server)} with a function; name one")
+        return self.layout.group(server)
 
     def watch(self) -> None:
         """Raises if one of the lab's processes has ended."""
@@ -182,7 +203,7 @@ class Lab:
             child.output()
 
     def settle(self) -> None:
-        """Wait until no replan is under way and the switches hold the plan."""
+        """Wait until no replan is under way, the switches hold the plan, and any repairs are current."""
         state = "it does not answer"
 
         def settled() -> bool:
@@ -193,13 +214,25 @@ class Lab:
             except LabError:
                 return False
             state = "; ".join(health["troubles"]) or "it is still replanning"
-            return health["installed"] and not health["replanning"] and not health["troubles"]
+            has_repairs = health["protection"] is None or health["protection"]["current"]
+            return health["installed"] and has_repairs and not health["replanning"] and not health["troubles"]
 
         try:
             wait_for("the controller to install its plan", settled)
         except LabError as error:
             self.watch()
             raise LabError(f"{error}: {state}") from None
+
+
+def _request(url: str, path: str, headers: dict[str, str], body: str | None = None) -> Any:
+    method = "POST" if body else "GET"
+    try:
+        with closing(HTTPConnection(urlsplit(url).netloc, timeout=PATIENCE_S)) as connection:
+            connection.request(method, path, body, headers)
+            answer = connection.getresponse().read()
+            return None if body else json.loads(answer)
+    except (OSError, HTTPException, ValueError) as error:
+        raise LabError(f"{method} {url}{path} got no answer: {error}") from None
 
 
 @contextmanager

@@ -64,6 +64,10 @@ class Probe:
         self._sender.close()
         self._receiver.close()
 
+    def fileno(self) -> int:
+        """It is readable when something has arrived."""
+        return self._receiver.fileno()
+
     def send(self, size: int) -> None:
         self._sender.sendto(probe_payload(self.sent, size), self._target)
         self.sent += 1

@@ -17,6 +17,7 @@ from ..control.demand import at_rate, no_room
 from ..control.replanner import moved_flows
 from ..files.documents import to_data
 from ..files.json_text import format_json
+from ..model.failures import Failure, failure_of
 from ..model.faults import quote
 from ..model.plan import Plan
 from ..model.problem import Flow, Problem
@@ -68,6 +69,19 @@ def _earlier(service: Service, key: Key | None) -> Response | None:
     if receipt[0] != key.request:
         raise Refusal(409, "Idempotency-Key: was used for another request; give each request its own")
     return _json(*receipt[1])
+
+
+def _change_of(body: shapes.Failure, problem: Problem) -> m.Event:
+    if body.server:
+        return m.ServerChanged(body.server, body.up)
+    if body.link:
+        return m.LinkChanged(*body.link, body.up)
+    if body.node:
+        return m.PartsChanged(Failure(nodes=(body.node,)), body.up)
+    for risk in problem.risks:
+        if risk.id == body.risk:
+            return m.PartsChanged(failure_of(risk), body.up)
+    raise Refusal(422, f"risk: {quote(body.risk)} is not in the problem")
 
 
 def add_flow_routes(app: FastAPI, service: Service) -> None:
@@ -149,10 +163,10 @@ def add_event_routes(app: FastAPI, service: Service) -> None:
 
     @app.post("/v1/failures", responses=_answers(shapes.Decisions, {200: "Stored, and the flows on it rerouted."}))
     async def post_failure(body: shapes.Failure, idempotency_key: KeyHeader = None) -> Response:
-        """Report that a link or a server has failed, or has returned."""
+        """Report that a server, link, node or risk has failed, or has returned."""
         if earlier := _earlier(service, key := _key("failures", idempotency_key, body)):
             return earlier
-        event = m.LinkChanged(*body.link, body.up) if body.link else m.ServerChanged(body.server or "", body.up)
+        event = _change_of(body, service.problem)
         answer = service.submit(event, key, lambda actions: Answer(200, _decisions(actions)))
         assert answer
         return _json(*answer)

@@ -32,6 +32,10 @@ class Backlog:
     def __iter__(self) -> Iterator[Step]:
         return iter((*filter(None, [self.call]), *self.held, *self.queue, *self.staged))
 
+    @property
+    def has_starts(self) -> bool:
+        return any(isinstance(step, m.StartFunction) for step in self)
+
     def note_started(self, start: m.StartFunction) -> None:
         self._started.add((start.server, start.function))
 

@@ -1,7 +1,9 @@
 """The fast way from a failure to the switches. All else that would keep the event loop busy gives way to it."""
 
 import asyncio
+import time
 from collections.abc import Callable, Iterable
+from functools import partial
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
@@ -34,6 +36,8 @@ class Failover:
         self._sending: set[asyncio.Future[None]] = set()
         self._deadline: asyncio.TimerHandle | None = None
         self._over = asyncio.Event()
+        #: From hearing of the last failure that moved flows to the switches' answer.
+        self.last_s: float | None = None
 
     @property
     def under_way(self) -> bool:
@@ -43,19 +47,20 @@ class Failover:
         if self.under_way:
             await self._over.wait()
 
-    def repair(self, actions: Iterable[m.Action]) -> None:
+    def repair(self, actions: Iterable[m.Action], heard_at: float) -> None:
         """Send ahead the routes that a failure led to. The executor still gets all actions, and tidies up."""
         executor = self._executor
         routes = {name: to for each in actions if isinstance(each, m.Reroute) for name, to in each.changes.items()}
         if not (executor.switches and (ready := executor.steps.bring_forward(routes))):
             return
         self._sending.add(sending := executor.switches.repair(ready))
-        sending.add_done_callback(self._sent)
+        sending.add_done_callback(partial(self._sent, heard_at))
         if not self.under_way:
             self._over.clear()
             self._deadline = asyncio.get_running_loop().call_later(GIVE_WAY_S, self.end)
 
-    def _sent(self, sending: asyncio.Future[None]) -> None:
+    def _sent(self, heard_at: float, sending: asyncio.Future[None]) -> None:
+        self.last_s = time.monotonic() - heard_at
         self._sending.discard(sending)
         if not self._sending:
             self.end()

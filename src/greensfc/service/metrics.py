@@ -1,15 +1,16 @@
 """Prometheus metrics. Those of the controller are read when they are scraped."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from prometheus_client import CollectorRegistry, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ..control.protection import Exposure
 from ..drivers.switched import NetworkStatus
-from . import views
+from . import shapes, views
 from .runtime import Service
 
 _METHODS = {"GET", "POST", "PUT", "DELETE"}
@@ -46,11 +47,27 @@ class _State(Collector):
             ("replanning", "1 while a replan runs or waits for servers.", now.replanning),
             ("installed", "1 once the network holds the plan.", now.installed),
             ("healthy", "0 while the disk or a driver fails.", now.status == "ok"),
+            ("failover_seconds", "From the last failure to its rules on the switches.", self.service.failover.last_s),
         ):
             if value is not None:
                 yield GaugeMetricFamily(f"greensfc_{name}", text, float(value))
+        if now.protection:
+            yield from _protection_metrics(now.protection, self.service.controller.protection().exposures)
         if switches := self.service.executor.switches:
             yield from _network_metrics(switches.status())
+
+
+def _protection_metrics(now: shapes.Protection, exposures: Sequence[Exposure]) -> Iterator[Metric]:
+    yield GaugeMetricFamily("greensfc_protected", "1 while no single failure would lose a flow.", now.protected)
+    yield GaugeMetricFamily("greensfc_repairs_current", "1 while the repairs fit the plan in force.", now.current)
+    yield GaugeMetricFamily("greensfc_standbys", "Servers that are up for the sake of repairs.", len(now.standbys))
+    failures = GaugeMetricFamily("greensfc_exposed_failures", "Failures that would lose flows.", labels=["kind"])
+    worst = GaugeMetricFamily("greensfc_exposed_mbps", "What the worst of them would lose.", labels=["kind"])
+    for kind in now.survive:
+        losses = [each.mbps for each in exposures if views.kind_of(each.failure, now.survive) == kind]
+        failures.add_metric([kind], len(losses))
+        worst.add_metric([kind], max(losses, default=0))
+    yield from (failures, worst)
 
 
 def _network_metrics(status: NetworkStatus) -> Iterator[Metric]:

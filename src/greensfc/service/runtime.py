@@ -112,9 +112,8 @@ class Service:
 
     def _replacements_are_up(self) -> bool:
         """False while anything boots or starts, or a replan may yet want a server back to make good a loss."""
-        if (controller := self._controller) is None or controller.state.servers("booting"):
-            return False
-        if any(isinstance(step, m.StartFunction) for step in self.executor.steps):
+        controller = self._controller
+        if controller is None or controller.state.servers("booting") or self.executor.steps.has_starts:
             return False
         return not (controller.replanner.busy and (controller.books.waiting or controller.protection().exposures))
 
@@ -206,18 +205,20 @@ class Service:
         return result
 
     def _handle(self, event: m.Event, key: Key | None = None, answer: Answerer | None = None) -> Answer | None:
+        heard_at = time.monotonic()
         actions, result = self._decide(event, key, answer)
         self._store()
         if failed_parts(event):
-            self.failover.repair(actions)
+            self.failover.repair(actions, heard_at)
         return result
 
     def _handle_reported(self, event: m.Event) -> None:
         """A repair goes to the switches before it is stored. After a crash between, they report the failure again."""
+        heard_at = time.monotonic()
         self.ready()
         actions, _ = self._decide(event)
         if failed_parts(event):
-            self.failover.repair(actions)
+            self.failover.repair(actions, heard_at)
         if self.failover.under_way:
             self._handled.append(event)
         else:

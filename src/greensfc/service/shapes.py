@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
-from ..model.fields import NUMERIC, Amount, Name
+from ..model.fields import NUMERIC, Amount, FailureKind, Name
 from ..model.plan import Route
 from ..model.problem import Flow, Item
 
@@ -25,16 +25,18 @@ class Measurements(Item):
 
 
 class Failure(Item):
-    """A server or a link that has failed, or has returned."""
+    """A server, link, node or risk that has failed, or has returned."""
 
     server: Name | None = Field(default=None, description="A server's id.")
     link: tuple[Name, Name] | None = Field(default=None, description="The ids of the link's two nodes.")
+    node: Name | None = Field(default=None, description="A node's id. It stands for its links and servers.")
+    risk: Name | None = Field(default=None, description="The id of one of the problem's risks.")
     up: bool = Field(default=False, description="True if it has returned.")
 
     @model_validator(mode="after")
     def _one_subject(self) -> Self:
-        if (self.server is None) == (self.link is None):
-            raise ValueError("must have either server or link")
+        if [self.server, self.link, self.node, self.risk].count(None) != 3:
+            raise ValueError("must have either server or link, or else node or risk")
         return self
 
 
@@ -149,7 +151,8 @@ class ServerStatus(BaseModel):
     id: str
     power: Literal["off", "booting", "on"]
     failed: bool
-    functions: list[str] = Field(description="The functions that flows use on it, and those pinned to it.")
+    standby: bool = Field(description="It is up for the sake of repairs, and no flow uses it.")
+    functions: list[str] = Field(description="Those that flows use on it, that are pinned, or that stand by.")
     instances: dict[str, int] = Field(description="How many run of each function that has a size.")
     cpu_load: float = Field(description="With what its instances reserve.")
     memory_gb: float = Field(description="What its instances reserve.")
@@ -170,6 +173,30 @@ class Switch(BaseModel):
     rules: int | None = Field(description="How many of the controller's rules it holds; null unless connected.")
 
 
+class Exposure(BaseModel):
+    """A failure that would lose flows."""
+
+    kind: FailureKind
+    name: str = Field(description="The failure in words.")
+    servers: list[str]
+    links: list[tuple[str, str]]
+    nodes: list[str]
+    lost_flows: int
+    lost_mbps: float = Field(description="Their booked traffic, with replies.")
+    reason: str = Field(description="Why the first of them cannot be saved.")
+
+
+class Protection(BaseModel):
+    """Whether the network would outlast a single failure now."""
+
+    survive: list[FailureKind]
+    protected: bool = Field(description="The repairs are current, and none of them loses a flow that has a route.")
+    current: bool = Field(description="The repairs were checked for the plan in force, and all that they use runs.")
+    standbys: list[str]
+    exposed: int = Field(description="How many failures would lose flows, as last checked.")
+    exposures: list[Exposure] = Field(description="The worst 100 of them, worst first.")
+
+
 class Health(BaseModel):
     """Whether decisions are being stored and carried out."""
 
@@ -183,3 +210,5 @@ class Health(BaseModel):
     installed: bool = Field(description="True once the network is confirmed to hold the plan of this revision.")
     switches: list[Switch] = Field(description="Empty on a simulated network.")
     failed_links: list[tuple[str, str]] = Field(description="Each failed arc, as its source and target.")
+    failed_servers: list[str]
+    protection: Protection | None = Field(description="Null without --survive. It has no bearing on `status`.")

@@ -2,17 +2,20 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from copy import copy, deepcopy
 from typing import Any
 
 from ..control.books import Booking, Books
 from ..control.controller import Controller
-from ..model.fields import ServerState
+from ..model.failures import Failure, failure_of
+from ..model.fields import FailureKind, ServerState
 from ..model.tariffs import Tariffs
 from ..model.usage import draw_w, link_draws, reserved_by
 from .runtime import Service
-from .shapes import Health, Servers, ServerStatus, Switch, Totals
+from .shapes import Exposure, Health, Protection, Servers, ServerStatus, Switch, Totals
+
+MOST_EXPOSURES = 100
 
 
 def flow_state(booking: Booking) -> dict[str, Any]:
@@ -31,6 +34,7 @@ def servers(controller: Controller) -> Servers:
     """As they are, where the plan has a server that no flow uses as it should be in the end."""
     books, sized = controller.books, controller.state.hosting.sized
     network, used = books.network, set(books.servers_in_use())
+    standbys = controller.protection().standbys
     functions, tariffs = {function.id: function for function in network.functions}, Tariffs(network)
     watts, statuses = defaultdict(float, link_draws(network, books.arc_loads())), []
     for server, load in zip(network.servers, books.cpu_loads(), strict=True):
@@ -45,6 +49,7 @@ def servers(controller: Controller) -> Servers:
                 id=server.id,
                 power=machine.power,
                 failed=machine.failed,
+                standby=server.id in standbys,
                 functions=books.functions_placed(server.id) if machine.power == "on" else [],
                 instances=instances.counts,
                 cpu_load=load,
@@ -78,7 +83,45 @@ def health(service: Service) -> Health:
         installed=not service.executor.backlog and (network is None or network.in_step),
         switches=[Switch(**vars(switch)) for switch in network.switches] if network else [],
         failed_links=sorted(controller.state.failed_arcs),
+        failed_servers=[name for name, machine in controller.state.machines.items() if machine.failed],
+        protection=protection(service),
     )
+
+
+def protection(service: Service) -> Protection | None:
+    status = service.controller.protection()
+    if not status.kinds:
+        return None
+    risks = {failure_of(risk): f"risk {risk.id}" for risk in reversed(service.problem.risks)}
+    exposures = [
+        Exposure(
+            kind=(kind := kind_of(each.failure, status.kinds)),
+            name=risks[each.failure] if kind == "risk" else str(each.failure),
+            **each.failure._asdict(),
+            lost_flows=len(each.flows),
+            lost_mbps=each.mbps,
+            reason=each.reason,
+        )
+        for each in status.exposures[:MOST_EXPOSURES]
+    ]
+    all_runs = not service.executor.steps.has_starts
+    return Protection(
+        survive=list(status.kinds),
+        protected=status.protected and all_runs,
+        current=status.current and all_runs,
+        standbys=list(status.standbys),
+        exposed=len(status.exposures),
+        exposures=exposures,
+    )
+
+
+def kind_of(failure: Failure, kinds: Container[FailureKind]) -> FailureKind:
+    """A risk of one part counts as that part, if such parts are to be survived."""
+    if sum(map(len, failure)) == 1:
+        kind: FailureKind = "server" if failure.servers else "link" if failure.links else "node"
+        if kind in kinds:
+            return kind
+    return "risk"
 
 
 class Rendering:
