@@ -7,7 +7,8 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 demo: $(VENV)/.runtime
 	@mkdir -p build
-	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml --survive server -o build/abilene-plan.json --report build/abilene.html
+	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml --survive server --time-limit 3 \
+		-o build/abilene-plan.json --report build/abilene.html
 	$(BIN)/greensfc check src/greensfc/examples/abilene.yaml build/abilene-plan.json
 	@echo "Open build/abilene.html in a browser to see the plan, and its repair for each failure."
 

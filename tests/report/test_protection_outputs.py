@@ -66,7 +66,7 @@ def test_a_loss_is_unavoidable_only_with_a_proof(bound, words):
     assert words in line("Protected", *valid(plan_changes={"summary.lost_priority_bound": bound}))
 
 
-@pytest.mark.parametrize(("without", "words"), [(130, "65 W more (50.0%) than the 130 W"), (200, "5 W less (2.5%)")])
+@pytest.mark.parametrize(("without", "words"), [(130, "65 W (50.0%) more than the 130 W"), (200, "5 W (2.5%) less")])
 def test_the_cost_is_against_the_best_plan_without_protection(without, words):
     assert words in line("Protection", *valid(plan_changes={"summary.unprotected_power_w": without}))
 
@@ -88,6 +88,18 @@ def test_a_plan_that_loses_nothing():
     }
     pair = valid({"flows.1.max_delay_ms": ...}, changes)
     assert line("Protected", *pair) == "Protected yes, against the failure of any one server: no flow is lost"
+
+
+def test_a_plan_with_nothing_to_survive_is_not_called_protected():
+    pair = valid({"risks": ...}, {"settings.survive": ["risk"], "summary.lost_priority": 0, "contingencies": []})
+    assert line("Protected", *pair).startswith("Protected no;")
+    assert 'href="#failures"' not in greensfc.render_report(*pair)
+
+
+def test_the_parts_that_a_plan_does_without_are_named():
+    pair = valid(plan_changes={"settings.fail": ["server:c1"]})
+    assert "Without server:c1" in lines(*pair)
+    assert "Planned without server:c1" in greensfc.render_report(*pair)
 
 
 def test_the_tables(tmp_path):

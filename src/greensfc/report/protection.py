@@ -65,9 +65,9 @@ def cost(plan: Plan, facts: Facts) -> tuple[float, str]:
     extra = plan.summary.power_w - without
     # It can be less where cost or carbon is minimized.
     side = "less" if is_over(without, plan.summary.power_w) else "more"
-    share = f" ({percent(abs(extra) / without)})" if without else ""
+    share = f"({percent(abs(extra) / without)}) " if without else ""
     signed = extra if side == "less" else max(0.0, round(extra, 6))
-    return signed, f"{side}{share} than the {figure(without)} W of the best plan found without protection"
+    return signed, f"{share}{side} than the {figure(without)} W of the best plan found without protection"
 
 
 def _reserve_w(plan: Plan, facts: Facts) -> float:
