@@ -15,6 +15,7 @@ from ...routing.ledger.uses import Ledger, cpu_by_function
 from ...routing.router import QUICK
 from ..incumbent import Incumbent
 from ..job import Job
+from ..objective import Score
 from ..reconfiguration import with_fees
 from ..sequential import Rule, by_priority, place
 from . import designs, tuning
@@ -107,11 +108,14 @@ class Annealing:
         if not accepted:
             self.winning_streak = max(self.winning_streak - 1, 0)
         incumbent = self.incumbent
-        promising = incumbent.objective.score(self.plan.ledger).beats_without_hops(incumbent.score)
+        promising = self._score().beats_without_hops(incumbent.score)
         self._rescale(tuning.TIGHTENING if promising and self._moves() <= incumbent.max_moves else tuning.EASING)
         is_due = accepted or self.trials % tuning.TRIALS_PER_NEGOTIATION == 0
         if promising and is_due and self.negotiation_effort <= tuning.NEGOTIATION_SHARE * self.effort:
             self._negotiate()
+
+    def _score(self) -> Score:
+        return self.incumbent.objective.score(self.plan.ledger)
 
     def _move_odds(self) -> list[float]:
         """For swapping, closing and opening a server, and for changing slots."""

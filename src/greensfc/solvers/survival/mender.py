@@ -22,6 +22,8 @@ class Mender:
         self.growth = Growth(job, self.scene, rng)
         #: By failure, how often it has been the one to spoil a plan. Those that do most are tried first.
         self.trouble = np.zeros(len(self.threats.failures))
+        #: By each failure of the last plan that negotiation could not fit, the load above each limit.
+        self.stubborn: dict[int, Array] = {}
 
     @property
     def effort(self) -> int:
@@ -42,6 +44,7 @@ class Mender:
         for _ in range(tuning.SHEDDING_ROUNDS):
             if not scene.settle(1.0):
                 break
+            self.stubborn.setdefault(scene.failure, scene.excess())
             scene.shed(tuning.SHED_SHARE)
         scene.shed(1.0)
         if len(lost := self.worth_saving()):
@@ -67,6 +70,7 @@ class Mender:
         counts, hits = beside(net, ledger, before.counts), self.threats.hits(ledger)
         needed, repairs, lost = needed_counts(net, ledger), {}, 0.0
         self.growth.set_plan(ledger, counts)
+        self.stubborn = {}
         for failure in sorted(hits, key=lambda each: -self.trouble[each]):
             remembered = before.repairs.get(failure, NO_REPAIR)
             excused = remembered.lost if most_lost < np.inf else NOBODY

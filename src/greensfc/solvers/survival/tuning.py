@@ -32,3 +32,40 @@ STOPPED_BIAS = 1.3  # and would rather not wake what it has just stopped.
 UNUSED_W = 0.5  # In typical instances: what is spare may draw this much too much, as some will turn out unused.
 NEAR_SHARE = 0.02  # The walk returns to the best plan once it is this much worse,
 TRIALS_BEHIND = 300  # or has been worse for this long.
+
+# Annealing. Watts are in typical servers.
+ROLE_ODDS = 0.15
+HEADROOM = 0.15
+MOST_RISE = 1.0
+REPAIRS_PER_TRIAL = 4
+COVERS_AT_FIRST = 20
+COVER_ROWS_PER_EFFORT = 30
+FAILURES_PER_TRIAL = 30
+SETTLED_SHARE = 1.0
+FAILURE_WEIGHT = 0.3
+STUBBORN_WEIGHT = 1.2
+WEIGHT_FORGETTING = 0.01
+LIST_HITS_EFFORT = 1
+NEAR_URGENCY = 3
+HOPED_SHARE = 0.7
+TROUBLE_DECAY = 0.95
+MOST_ROUNDS = 5
+NEGLIGIBLE_W = 0.3
+RELIEF_SAMPLE = 25
+HOPE = 3.5
+WORTHWHILE = 0.2
+WALK_SHARE = 0.05
+
+# Proposals.
+ATTEMPTS = 20
+REPAIR_STEPS = 78
+STEPS_PER_SERVER = 40
+TABU_STEPS = 2
+OPEN_STANDBY_CHANCE = 0.6
+CLOSE_TWO_CHANCE = 0.25
+TRADE_ROLES_CHANCE = 0.2
+SWAP_NEARBY_CHANCE = 0.7
+BOTH_ROLES_CHANCE = 0.6
+ROLE_DRAWS = 12
+PROMOTE_CHANCE = 0.5
+THRIFT_EXPONENT = 3
