@@ -1,11 +1,12 @@
 """Admission: each flow gets a route that moves no other, or waits for room."""
 
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from itertools import islice
 
 from ..model.errors import InputError
 from ..model.faults import quote
 from ..model.match import MatchIndex
+from ..model.plan import Route
 from ..model.problem import Flow
 from .books import Booking
 from .configurator import Configurator
@@ -28,10 +29,12 @@ class Admission:
         """Take over the bookings of an earlier controller, whose routes the network already holds."""
         books = self._state.books
         self._state.restrict_allocator(any_function=True)
+        self._state.use_headroom()
         for each in bookings:
             self._matches.put(each.flow.id, each.flow.match, each.flow.return_mbps is not None)
             if not (each.route and books.book(each.demand, each.route)):
                 books.let_wait(each.demand, each.reason or "its stored route no longer fits")
+        self._state.restore_headroom()
         self._state.restrict_allocator()
 
     def start(self, flows: Sequence[Flow]) -> None:
@@ -74,6 +77,22 @@ class Admission:
         """Place these flows afresh, by priority. Returns how many found a route."""
         taken = [booking for name in names if (booking := self._take(name))]
         return sum(self._place(booking.demand) for booking in _by_priority(taken))
+
+    def repair(self, names: Iterable[str], stored: Mapping[str, Iterable[Route]]) -> tuple[int, int]:
+        """As `reroute`, but on the first stored route that fits. Returns how many took one, and how many another."""
+        books = self._state.books
+        taken = _by_priority(booking for name in names if (booking := self._take(name)))
+        left = []
+        for booking in taken:
+            if any(books.book(booking.demand, route) for route in stored.get(booking.flow.id, ())):
+                self._configurator.hurry(booking.flow.id)
+            else:
+                left.append(booking)
+        placed = 0
+        for booking in left:
+            placed += self._place(booking.demand, urgent=True)
+            self._configurator.hurry(booking.flow.id)
+        return len(taken) - len(left), placed
 
     def retry(self, cause: str, most: int | None = None) -> None:
         """Try the flows that have waited longest. Those that fail go to the back."""
@@ -125,6 +144,7 @@ class Admission:
     def _take(self, name: str) -> Booking | None:
         booking = self._state.books.remove(name)
         self._configurator.watch(name, booking)
+        self._state.cover.due |= booking is not None
         return booking
 
     def _admit(self, waiting: Booking, demand: Demand) -> bool:
@@ -132,12 +152,12 @@ class Admission:
             self._configurator.watch(waiting.flow.id, waiting)
         return admitted
 
-    def _place(self, demand: Demand) -> bool:
-        if not (placed := self._state.books.allocate(demand, self._state.nearest)):
-            self._let_wait(demand)
+    def _place(self, demand: Demand, urgent: bool = False) -> bool:
+        if not (placed := self._state.books.allocate(demand, self._state.nearest, urgent)):
+            self._let_wait(demand, urgent)
         return placed
 
-    def _let_wait(self, demand: Demand) -> None:
+    def _let_wait(self, demand: Demand, urgent: bool = False) -> None:
         state, flow = self._state, demand.flow
         books = state.books
         notes = []
@@ -145,7 +165,7 @@ class Admission:
             notes.append(f"{down} of the servers are not up")
         if state.failed_arcs:
             notes.append("a link has failed")
-        reason = books.allocator.explain(demand, books.loads)
+        reason = books.allocator.explain(demand, books.loads, urgent)
         books.let_wait(demand, f"{reason} ({'; '.join(notes)})" if notes else reason)
         state.news.note("waiting", f"flow {flow.id} found no room")
 

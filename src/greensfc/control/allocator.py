@@ -15,18 +15,20 @@ from ..routing.costs import power_costs
 from ..routing.labels import new_workspace
 from ..routing.ledger.uses import Ledger
 from ..routing.meter import Meter
-from ..routing.network import NO_DELAY_BOUND
+from ..routing.network import NO_DELAY_BOUND, Network
 from ..routing.reasons import Explainer
 from ..routing.steps import STEP
 from ..solvers.sequential import Rule, place_flows
 from .capacity import Capacity
 from .demand import Demand
-from .replan import with_fields
+from .hosting import Hosting
+from .parts import with_fields
 
 # Enough for all but freak cases, and never more than a few hundredths of a second.
 EFFORT = 300_000
 # The row of the network's `sites` for a flow that has a `serve_at`.
 OWN_SITES = 1
+_SHARES = ("max_link_utilization", "max_server_utilization")
 _POSED = ["source", "target", "length", "ordered", "rate", "budget", "reply", "two_way", "uneven", "sites", "repeats"]
 
 
@@ -37,6 +39,7 @@ class Allocator:
         whole = build_network(network, "long", routing, [], any_target=True)
         self.meter = Meter(network, whole, minimize)
         self.capacity = Capacity(network, whole)
+        self.hosting = Hosting(network.servers, network.functions, network.policy)
         net = self.meter.weighted
         self.network, self.codec = network, StepCodec(network, net)
         self.names = self.codec.names
@@ -53,6 +56,8 @@ class Allocator:
             may_host=net.may_host.copy(),
         )
         self.limits, self._can_host = net.limit, net.may_host
+        #: By resource, lower limits for the flows that are not `urgent`.
+        self._usual_limits: Array | None = None
         self._costs = power_costs(net)
         self._flow = self.net.flows[_POSED]
         # Room for a greedy route that does not fit, and for its repair.
@@ -64,6 +69,16 @@ class Allocator:
         load(add_route, (self.net, self.new_loads(), 0, self._pool))
         load(add_routes, (self.net, self.new_loads(), self._pool, self._pool, self._pool))
         load(remove_route, (self.net, self.new_loads(), 0))
+
+    def for_failures(self, routing: Routing) -> "Allocator":
+        """One that lets urgent flows use the headroom. It is this one if there is none."""
+        policy = self.network.policy
+        shares = {name: max(getattr(policy, name), policy.max_utilization_in_failure) for name in _SHARES}
+        if (raised := with_fields(policy, **shares)) == policy:
+            return self
+        other = Allocator(with_fields(self.network, policy=raised), routing, self.meter.minimize)
+        other._usual_limits = self.limits
+        return other
 
     def restrict(self, hosts: Mapping[str, Collection[str] | None], failed_arcs: Collection[tuple[str, str]]) -> None:
         """Use only these servers, each for the given functions or, with None, for any that it can run."""
@@ -84,11 +99,11 @@ class Allocator:
     def new_loads(self) -> Ledger:
         return new_ledger(self.net)._replace(pool=self._pool)
 
-    def place(self, demand: Demand, loads: Ledger, nearest: bool) -> list[int] | None:
+    def place(self, demand: Demand, loads: Ledger, nearest: bool, urgent: bool = False) -> list[int] | None:
         """Add to the loads NSF's route if `nearest`, else the one that adds least power, and return its steps."""
         self._pose(demand, loads)
         flows, verdicts = np.zeros(1, np.int64), np.zeros(1, np.int8)
-        place_flows(self.net, loads, Rule(self._costs, nearest), self.work, flows, EFFORT, verdicts)
+        place_flows(self._net_for(urgent), loads, Rule(self._costs, nearest), self.work, flows, EFFORT, verdicts)
         return loads.pool[span_of(loads, 0)].tolist() if loads.length[0] >= 0 else None
 
     def take(self, demand: Demand, steps: list[int], loads: Ledger) -> bool:
@@ -103,9 +118,15 @@ class Allocator:
         loads.length[0] = len(steps)
         remove_route(self.net, loads, 0)
 
-    def explain(self, demand: Demand, loads: Ledger) -> str:
+    def explain(self, demand: Demand, loads: Ledger, urgent: bool = False) -> str:
         self._pose(demand, loads)
-        return Explainer(with_fields(self.network, flows=(demand.flow,)), self.net, loads, self.work).reason(0)
+        problem = with_fields(self.network, flows=(demand.flow,))
+        return Explainer(problem, self._net_for(urgent), loads, self.work).reason(0)
+
+    def _net_for(self, urgent: bool) -> Network:
+        if urgent or self._usual_limits is None:
+            return self.net
+        return self.net._replace(limit=np.minimum(self.net.limit, self._usual_limits))
 
     def _pose(self, demand: Demand, loads: Ledger) -> None:
         """Make this the one flow of the network and of the loads, as yet without a route.

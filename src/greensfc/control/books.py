@@ -1,13 +1,17 @@
 """Every flow, the route and rate that it is booked at, and the capacity that this takes."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..model.check import check
+from ..model.fields import FailureKind
 from ..model.plan import Plan, Rejection, Route, Routing, ServerPlan, Settings, Summary
 from ..model.problem import Flow, Problem
+from ..model.tariffs import Tariffs, Totals
+from ..model.usage import draw_w as server_draw_w
+from ..model.usage import link_draws, reserved_by
 from ..routing.booking import ledger_from
 from ..routing.compiled import Array
 from ..routing.convert import server_entries
@@ -16,8 +20,10 @@ from ..routing.ledger.fits import fixed_limits, without_limits
 from ..routing.ledger.uses import Ledger
 from ..routing.network import NO_DELAY_BOUND, ROUNDING, Network
 from .allocator import Allocator
+from .contingencies import with_contingencies
 from .demand import Demand, Demands, at_rate
-from .replan import with_fields
+from .hosting import Counts
+from .parts import Contingencies, with_fields
 
 
 @dataclass(frozen=True)
@@ -37,14 +43,42 @@ class Booking:
 
 
 class Books:
-    def __init__(self, allocator: Allocator, routing: Routing) -> None:
-        self.allocator, self.network = allocator, allocator.network
-        self.routing, self.capacity = routing, allocator.capacity
+    def __init__(self, allocator: Allocator, routing: Routing, survive: tuple[FailureKind, ...] = ()) -> None:
+        self.allocator, self.routing, self.survive = allocator, routing, survive
         self.bookings: dict[str, Booking] = {}
         #: The flows without a route, longest waiting first.
         self.waiting: dict[str, None] = {}
         self.loads = allocator.new_loads()
         self._steps: dict[str, list[int]] = {}
+        #: With `survive`: by server that is up, what goes on running even if no route needs it. It is replaced and
+        #: never changed, like the stored repairs, so that a copy of the books keeps its own.
+        self.kept: Mapping[str, Counts] = {}
+        self.contingencies: Contingencies = {}
+        #: Another object after each change that can break a repair, and the last that the repairs were checked for.
+        self.edition, self.checked_edition = object(), object()
+
+    @property
+    def network(self) -> Problem:
+        """Its policy has the limits of a failure while repairs use the headroom."""
+        return self.allocator.network
+
+    @property
+    def checked(self) -> bool:
+        return self.checked_edition is self.edition
+
+    def edit(self) -> None:
+        self.edition = object()
+
+    def switch_to(self, allocator: Allocator) -> bool:
+        """Go on within the limits of another allocator, if all routes keep them."""
+        if allocator is self.allocator:
+            return True
+        net = allocator.net._replace(limit=allocator.limits, may_host=np.ones_like(allocator.net.may_host))
+        ledger = self._rebooked(net, [self.bookings[name].demand for name in self._steps])
+        if fits := bool((ledger.length >= 0).all()):
+            uses = {field: getattr(ledger, field) for field in ("load", "uses", "servers", "instances")}
+            self.allocator, self.loads = allocator, allocator.new_loads()._replace(**uses)
+        return fits
 
     def book(self, demand: Demand, route: Route, well_formed: bool = False) -> bool:
         """Book a flow that has no route, if this one keeps every rule and uses only what the allocator may.
@@ -58,8 +92,8 @@ class Books:
             self._record(demand, route, steps)
         return fits
 
-    def allocate(self, demand: Demand, nearest: bool) -> bool:
-        if (steps := self.allocator.place(demand, self.loads, nearest)) is None:
+    def allocate(self, demand: Demand, nearest: bool, urgent: bool = False) -> bool:
+        if (steps := self.allocator.place(demand, self.loads, nearest, urgent)) is None:
             return False
         flow, rate, _ = demand
         route = Route.model_validate(self.allocator.codec.route(flow, steps, rate) | {"assumed_mbps": None})
@@ -73,6 +107,7 @@ class Books:
         self.bookings[flow.id] = Booking(flow, rate, route, reply_mbps=reply)
         self._steps[flow.id] = steps
         self.waiting.pop(flow.id, None)
+        self.edit()
 
     def let_wait(self, demand: Demand, reason: str) -> None:
         flow, rate, reply = demand
@@ -122,6 +157,20 @@ class Books:
         servers = draw_w(net.servers, instances.servers["cpu"] - net.servers["pinned_cpu"])[chosen]
         return float(sum(servers.tolist()) + net.arcs["watts_per_mbps"] @ traffic.load[net.of_arcs])
 
+    def spare_w(self) -> float:
+        """What standbys and spare instances add to `standing_w`."""
+        if not self.kept:
+            return 0.0
+        meter, functions = self.allocator.meter, {function.id: function for function in self.network.functions}
+        per_watt, used, total = Tariffs(self.network).per_watt[meter.minimize], set(self.servers_in_use()), 0.0
+        for server in self.network.servers:
+            if server.id in used:
+                cpu = [reserved_by(functions, counts(server.id)).cpu for counts in (self.placed, self.needed)]
+                total += per_watt.get(server.node, 0.0) * server.watts_per_cpu * (cpu[0] - cpu[1])
+            elif server.id in self.kept and not server.stays_on:
+                total += per_watt.get(server.node, 0.0) * (server.idle_w - server.off_w)
+        return total / meter.unit
+
     def cpu_loads(self) -> list[float]:
         """By server, without what instances reserve."""
         return list(self.loads.load[self.allocator.net.of_servers].tolist())
@@ -131,20 +180,67 @@ class Books:
         loads = self.loads.load.tolist()
         return {ends: loads[arc] for ends, arc in self.allocator.codec.arcs.items() if loads[arc] > ROUNDING}
 
-    def functions_placed(self, server: str) -> list[str]:
-        """Those that flows use on it, and the pinned ones."""
-        uses = self.loads.uses[self.allocator.names.servers[server]]
-        return [self.network.functions[function].id for function in np.flatnonzero(uses)]
-
-    def instances(self, server: str, functions: Container[str]) -> dict[str, int]:
-        """For those of these functions that are placed on it. One without a size counts as one."""
-        names, pools = self.allocator.names, self.allocator.net.functions["pool"]
-        counts = self.loads.instances[names.servers[server]]
+    def needed(self, server: str) -> Counts:
+        """What the routes need on it, and what is pinned. A function without a size counts as one."""
+        index, functions = self.allocator.names.servers[server], self.network.functions
+        pools, counts = self.allocator.net.functions["pool"], self.loads.instances[index]
         return {
-            function: 1 if (pool := pools[names.functions[function]]) < 0 else int(counts[pool])
-            for function in self.functions_placed(server)
-            if function in functions
+            functions[function].id: 1 if (pool := pools[function]) < 0 else int(counts[pool])
+            for function in np.flatnonzero(self.loads.uses[index])
         }
+
+    def placed(self, server: str, *spares: Mapping[str, int]) -> Counts:
+        """What is needed on it, and as much of these spares, and then of what is kept, as still fits."""
+        counts, allocator = self.needed(server), self.allocator
+        if spares or server in self.kept:
+            load = float(self.loads.load[allocator.net.of_servers][allocator.names.servers[server]])
+            for each in (*spares, self.kept.get(server, {})):
+                counts = allocator.hosting.with_spares(server, counts, each, load)
+        return counts
+
+    def functions_placed(self, server: str) -> list[str]:
+        return list(self.placed(server))
+
+    def instances(self, server: str, functions: Container[str]) -> Counts:
+        """For those of these functions that are placed on it."""
+        return {function: number for function, number in self.placed(server).items() if function in functions}
+
+    def has_running(self, servers: Iterable[str]) -> bool:
+        """Whether what is kept on these servers is all that the routes need there."""
+        return all(
+            number <= self.kept[server].get(function, 0)
+            for server in servers
+            for function, number in self.needed(server).items()
+        )
+
+    def keep(self, servers: Iterable[str]) -> None:
+        """Whatever is placed on these servers now goes on running."""
+        if changed := {name: counts for name in servers if (counts := self.placed(name)) != self.kept.get(name)}:
+            self.kept = {**self.kept, **changed}
+
+    def within(self, most: Mapping[str, Counts]) -> dict[str, Counts]:
+        """What would be kept with no more spares than these. Functions that take no room stay where a server does."""
+        on_demand, used, left = self.allocator.hosting.on_demand, set(self.servers_in_use()), {}
+        for server in self.network.servers:
+            name = server.id
+            if name in self.kept and (name in most or name in used or server.stays_on):
+                needed, wanted = self.needed(name), most.get(name, {})
+                counts = {
+                    function: max(needed.get(function, 0), min(number, wanted.get(function, function not in on_demand)))
+                    for function, number in self.kept[name].items()
+                }
+                left[name] = {function: int(number) for function, number in counts.items() if number}
+        return left
+
+    def shed(self, most: Mapping[str, Counts]) -> list[str]:
+        """Keep no more spare instances than these. Returns the servers that lose some."""
+        before = self.kept
+        self.kept = self.within({name: most.get(name, {}) for name in before})
+        return [name for name, counts in before.items() if counts != self.kept[name]]
+
+    def standbys(self) -> tuple[str, ...]:
+        used = set(self.servers_in_use())
+        return tuple(server.id for server in self.network.servers if server.id in self.kept and server.id not in used)
 
     def servers_in_use(self) -> list[str]:
         return [self.network.servers[server].id for server in np.flatnonzero(servers_in_use(self.loads))]
@@ -163,17 +259,41 @@ class Books:
                 route.model_fields_set.add("assumed_mbps")
             else:
                 rejected.append(Rejection(flow=name, reason=booking.reason or ""))
-        meter, servers = self.allocator.meter, server_entries(self.network, self.allocator.net, self.loads, "long")
-        hops = sum(len(route.path) - 1 for route in routes)
+        hops, minimize = sum(len(route.path) - 1 for route in routes), self.allocator.meter.minimize
+        problem, survive = self.problem(), self.survive or None
         plan = Plan(
-            settings=Settings(algorithm=algorithm, horizon="long", routing=self.routing, minimize=meter.minimize),
-            summary=Summary(
-                admitted=len(routes), rejected=len(rejected), hops=hops, **meter.totals(self.loads)._asdict()
+            settings=Settings(
+                algorithm=algorithm, horizon="long", routing=self.routing, minimize=minimize, survive=survive
             ),
-            servers=tuple(map(ServerPlan.model_validate, servers)),
+            summary=Summary(admitted=len(routes), rejected=len(rejected), hops=hops, **self.totals()._asdict()),
+            servers=self._server_entries(),
             routes=tuple(routes),
             rejected=tuple(rejected),
         )
-        if violations := check(self.problem(), plan):
+        if survive:
+            plan = with_contingencies(problem, plan, self.contingencies, self.checked)
+        if violations := check(problem, plan):
             raise RuntimeError(f"the controller made an invalid plan, which is a fault in greensfc: {violations[0]}")
         return plan
+
+    def totals(self) -> Totals:
+        """What the plan in force draws."""
+        if not self.survive:
+            return self.allocator.meter.totals(self.loads)
+        network = self.network
+        functions, watts = {each.id: each for each in network.functions}, link_draws(network, self.arc_loads())
+        for server, entry, load in zip(network.servers, self._server_entries(), self.cpu_loads(), strict=True):
+            load += reserved_by(functions, entry.instances or {}).cpu
+            watts[server.node] += server_draw_w(server, entry.state, load)
+        return Tariffs(network).totals(watts)
+
+    def _server_entries(self) -> tuple[ServerPlan, ...]:
+        entries = server_entries(self.network, self.allocator.net, self.loads, "long")
+        sized = self.allocator.hosting.sized
+        for entry in entries:
+            if entry["server"] in self.kept:
+                counts = self.placed(entry["server"])
+                entry["state"] = "active" if entry["state"] == "active" else "idle"
+                entry["functions"] = [each.id for each in self.network.functions if each.id in counts]
+                entry["instances"] = {name: counts[name] for name in entry["functions"] if name in sized} or None
+        return tuple(map(ServerPlan.model_validate, entries))

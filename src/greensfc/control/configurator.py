@@ -1,6 +1,7 @@
 """The server and network configurator: the actions that take the world from the books before to the books now."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from . import messages as m
 from .books import Booking, Books
@@ -20,6 +21,8 @@ class Configurator:
         self._came_up: list[str] = []
         self._going_down: list[str] = []
         self._replanned = False
+        #: The flows that a failure hit, each with the booking that it gets before anything else is done.
+        self._hurried: dict[str, Booking] = {}
 
     def decide(self, cause: str, outcome: str) -> None:
         self.before_rerouting.append(m.Decided(cause, outcome))
@@ -27,6 +30,13 @@ class Configurator:
     def watch(self, flow: str, booking: Booking | None) -> None:
         """Note the booking that a flow had, before it gets another."""
         self._earlier.setdefault(flow, booking)
+
+    def hurry(self, flow: str) -> None:
+        """A failure has broken its route. It gets the one just booked at once, or none until its instances run."""
+        books = self._state.books
+        booking = books.bookings[flow]
+        ready = booking.route and books.has_running({stop.server for stop in booking.route.stops})
+        self._hurried[flow] = booking if ready else replace(booking, route=None)
 
     def came_up(self, server: str) -> None:
         """What runs on it must be put right, whether or not a flow comes."""
@@ -61,22 +71,31 @@ class Configurator:
         routes = [each.route for each in (*touched.values(), *before.values()) if each and each.route]
         named = dict.fromkeys([*(stop.server for route in routes for stop in route.stops), *self._came_up])
         servers = [name for name in named if state.machines[name].power == "on"]
+        affected = [server.id for server in state.servers("on")] if self._replanned else servers
+        if state.options.survive:
+            state.books.keep(servers := affected)
         starts, stops = self._fill_slots(servers)
-        if self._replanned:
-            servers = [server.id for server in state.servers("on")]
-        running = {name: state.machines[name].instances for name in (*servers, *self._going_down)}
+        first = self._first_moves(before)
+        running = {name: state.machines[name].instances for name in (*affected, *self._going_down)}
         # After any other event, the old routes of the flows that move are broken or no longer theirs.
         moves = self._transition(before, state.books, running, may_divert=self._replanned).actions()
-        actions = [*self.before_rerouting, *starts, *moves, *stops, *self.after_rerouting]
+        actions = [*first, *self.before_rerouting, *starts, *moves, *stops, *self.after_rerouting]
         for gathered in (self.before_rerouting, self.after_rerouting, self._earlier, self._came_up, self._going_down):
             gathered.clear()
         self._replanned = False
         return actions, touched
 
+    def _first_moves(self, before: dict[str, Booking | None]) -> list[m.Action]:
+        """Brings `before` up to date."""
+        hurried, self._hurried = self._hurried, {}
+        moving = {name: new for name, new in hurried.items() if (old := before.get(name)) and old.route != new.route}
+        before.update(moving)
+        return [m.Reroute({name: (each.flow, each.route) for name, each in moving.items()})] if moving else []
+
     def _transition(
         self, before: Mapping[str, Booking | None], books: Books, running: Mapping[str, Counts], may_divert: bool
     ) -> Transition:
-        hosting = self._state.hosting
+        hosting = books.allocator.hosting
         wanted = {name: books.instances(name, hosting.on_demand) if hosting.on_demand else {} for name in running}
 
         def stand_ins(pool: Pool) -> list[str]:

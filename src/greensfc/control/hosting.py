@@ -3,6 +3,7 @@
 They are those that take room, or that a rule bars from some place. Any other function may be left running.
 """
 
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 
 from ..model.problem import Function, Policy, Server
@@ -37,6 +38,26 @@ class Hosting:
             and (sizes.memory_gb is None or _within(reserved.memory_gb, sizes.memory_gb))
             and not any(counts.keys() >= set(pair) for pair in self._policy.apart)
         )
+
+    def with_spares(self, server: str, counts: Counts, spares: Mapping[str, int], load: float) -> Counts:
+        """These counts, raised towards those of the spares, in their order, as far as they fit beside a CPU load."""
+        for function, number in spares.items():
+            if number > counts.get(function, 0):
+                counts = self._raised(server, counts, function, number, load)
+        return counts
+
+    def _raised(self, server: str, counts: Counts, function: str, most: int, load: float) -> Counts:
+        sizes, share = self._servers[server], self._policy.max_server_utilization
+
+        def too_many(number: int) -> bool:
+            raised = counts | {function: number}
+            free_cpu = max(sizes.cpu - reserved_by(self._functions, raised).cpu, 0)
+            has_slots = sizes.slots is None or len(raised) <= sizes.slots
+            return not (has_slots and self.fits(server, raised) and _within(load, share * free_cpu))
+
+        least = counts.get(function, 0)
+        number = least + bisect_left(range(least + 1, most + 1), True, key=too_many)
+        return counts | {function: number} if number else counts
 
 
 def _within(amount: float, limit: float) -> bool:

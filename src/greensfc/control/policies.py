@@ -7,16 +7,21 @@ from typing import NamedTuple
 from ..model.errors import InputError
 from ..model.fields import FailureKind
 from ..model.problem import Server
+from ..model.usage import TOLERANCE
 from .congestion import hottest
 from .demand import Demands
 from .replan import Attempt
 from .state import News, State
+
+# A repair may fill a limit to the checker's tolerance at the booked rates.
+FULL = 1 + 2 * TOLERANCE
 
 
 class Wish(NamedTuple):
     cause: str
     attempts: tuple[Attempt, ...]
     most_active_w: float | None = None
+    most_lost: float | None = None
 
 
 class Policy(ABC):
@@ -130,6 +135,7 @@ class AutoPolicy(Policy):
         news, state.news = state.news, News()
         if news.flows_changed or news.part_returned:
             memory.stale = True
+        state.cover.may_replan |= news != News() or _is_due(memory.review_at, now)
         if not state.books.bookings:
             return None
         next_review = now + state.options.review_s
@@ -141,6 +147,8 @@ class AutoPolicy(Policy):
             cause = _predicted_congestion(state, self._guard(state, now))
         if cause:
             return Wish(cause, self._relief(state, now) + self._switching(state, now))
+        if state.options.survive and (wish := self._protection(state, now, news.loads_changed)):
+            return wish
         if memory.review_at is None:
             memory.review_at = next_review
         if now < memory.review_at:
@@ -151,12 +159,34 @@ class AutoPolicy(Policy):
     def on_request(self, state: State, now: float, alpha: float, max_moves: int | None) -> Wish:
         return Wish("requested", self._switching(state, now, alpha, max_moves))
 
+    def _protection(self, state: State, now: float, loads_changed: bool) -> Wish | None:
+        """Restore headroom and standbys, or else book the rates that have outgrown the repairs."""
+        cover = state.cover
+        if cover.may_replan and (state.strained or cover.lost_priority > cover.tolerated):
+            cover.may_replan = False
+            if state.strained:
+                return Wish("repairs use the headroom", self._protecting(state, now))
+            return Wish("a failure would lose flows", self._protecting(state, now), most_lost=cover.lost_priority)
+        if loads_changed and cover.loads:
+            forecast, guard = state.forecast(), self._guard(state, now)
+            failure, share = cover.loads.fullest(state.scaled(forecast, self._growth(state, now)))
+            if share > FULL:
+                attempt = Attempt("esfra", tuple(state.servers("on")), state.scaled(forecast, guard), largest_last=True)
+                return Wish(f"congestion predicted without {failure}: {share:.0%} of a limit", (attempt,))
+        return None
+
+    def _protecting(self, state: State, now: float) -> tuple[Attempt, ...]:
+        return self._switching(state, now)
+
     def _guard(self, state: State, now: float) -> float:
         """Times the forecast: what must fit within the limits for the true rates to fit the full capacities."""
         limits = state.network.policy
         margin = max(limits.max_link_utilization, limits.max_server_utilization)
-        lead_s = 600 + max((server.boot_s for server in state.network.servers), default=0)
-        return max(1.0, (1 + state.knowledge.headroom) * margin) * state.knowledge.growth(now, lead_s)
+        return max(1.0, (1 + state.knowledge.headroom) * margin) * self._growth(state, now)
+
+    def _growth(self, state: State, now: float) -> float:
+        """Of demand, in the time that it takes to notice and to boot a server."""
+        return state.knowledge.growth(now, 600 + max((server.boot_s for server in state.network.servers), default=0))
 
     def _relief(self, state: State, now: float) -> tuple[Attempt, ...]:
         """Move a few flows among the servers that are on."""
@@ -164,7 +194,7 @@ class AutoPolicy(Policy):
         forecast = state.forecast()
         guard = self._guard(state, now)
         roomy, tight = (state.scaled(forecast, guard * room) for room in (self.ROOM, self.LEAST_ROOM))
-        if not state.books.capacity.may_carry(tight.values(), servers):
+        if not state.capacity.may_carry(tight.values(), servers):
             return ()
         attempts = [
             Attempt("esfra", servers, rates, largest_last=order) for rates in (roomy, tight) for order in (True, False)
@@ -203,14 +233,16 @@ class AutoPolicy(Policy):
         attempt = self._switching(state, now)[0]
         demand = sum(each.traffic_mbps for each in attempt.demands.values())
         used, ahead = set(books.servers_in_use()), books.loads_at(attempt.demands)
-        awake = [server.id for server in running if server.id in used or not server.stays_on]
-        watts = books.standing_w(awake, books.loads, ahead)
+        resting = {server.id for server in running if server.stays_on or server.id in books.kept}
+        awake = [server.id for server in running if server.id in used or server.id not in resting]
+        spare_w = books.spare_w()
+        watts = books.standing_w(awake, books.loads, ahead) + spare_w
         worthwhile = watts * (1 - self.LEAST_SAVING)
-        spare = books.capacity.may_carry(attempt.demands.values(), sorted(running, key=lambda server: server.cpu)[1:])
+        spare = state.capacity.may_carry(attempt.demands.values(), sorted(running, key=lambda server: server.cpu)[1:])
         # The last look may have failed on delays or slots. Then only lower demand, or other servers, can change that.
         promising = spare and (watts != memory.reviewed_w or demand < 0.95 * (memory.reviewed_mbps or 0))
         # Instances that the traffic no longer needs are worth a look wherever it runs.
-        promising |= books.standing_w(awake, ahead, ahead) < worthwhile
+        promising |= books.standing_w(awake, ahead, ahead) + spare_w < worthwhile
         overdue = now >= (memory.reviewed_at or 0) + 12 * state.options.review_s
         if not (promising or memory.stale or overdue):
             return None
@@ -219,7 +251,7 @@ class AutoPolicy(Policy):
         memory.reviewed_at = now
         memory.reviewed_w = watts
         memory.reviewed_mbps = demand
-        return Wish("review", (attempt,), most_active_w=worthwhile)
+        return Wish("review", (attempt,), worthwhile, state.cover.lost_priority if state.options.survive else None)
 
 
 class AlwaysOnPolicy(AutoPolicy):
@@ -236,6 +268,11 @@ class AlwaysOnPolicy(AutoPolicy):
         forecast = state.forecast()
         guard = self._guard(state, now)
         return tuple(Attempt("asr-like", servers, state.scaled(forecast, factor)) for factor in (2 * guard, guard, 1.0))
+
+    def _protecting(self, state: State, now: float) -> tuple[Attempt, ...]:
+        """Add spare instances, and move flows only if that is not enough."""
+        servers, rates = tuple(state.servers("on")), state.scaled(state.forecast(), self._guard(state, now))
+        return Attempt("auto", servers, rates, max_moves=0), Attempt("auto", servers, rates, alpha=self.ALPHA)
 
     def _review(self, state: State, now: float) -> Wish | None:
         return None

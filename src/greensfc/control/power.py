@@ -38,6 +38,8 @@ class ServerPower:
             return False
         machine.switch("on", now)
         self._configurator.came_up(server)
+        self._state.keep_what_runs(server)
+        self._state.cover.due = True
         self._state.restrict_allocator()
         self._configurator.decide(f"server {server} booted", "it may be used")
         return True
@@ -59,9 +61,14 @@ class ServerPower:
             self.start([server], now)
 
     def stop_drained(self, now: float, held_s: float = 0.0) -> None:
-        """Stop the servers that no flow uses, if they have been on for `held_s`."""
+        """Stop the servers that no flow uses and no repair needs, if they have been on for `held_s`."""
         state = self._state
         kept = {*state.books.servers_in_use(), *filter(self._stays_on, state.machines)}
+        if state.options.survive:
+            if not (state.books.checked and state.cover.loads):
+                return
+            kept.update(state.cover.loads.needed)
+            state.cover.releasing = False
         running = [server.id for server in state.servers("on")]
         drained = [name for name in running if name not in kept and now >= state.machines[name].since + held_s]
         if drained == running:
@@ -92,4 +99,5 @@ class ServerPower:
                 actions += [m.StopFunction(name, each) for each in machine.functions or () if each not in on_demand]
             machine.functions = []
         machine.switch("off", now)
+        self._state.keep_what_runs(name)
         actions.append(m.PowerOff(name))

@@ -1,5 +1,7 @@
 """From a proposal, which events may have overtaken, to books that hold for the flows and failures of now."""
 
+from ..model.failures import failure_of
+from .allocator import Allocator
 from .books import Books
 from .replan import Proposal
 from .state import State
@@ -8,10 +10,29 @@ from .state import State
 def reconciled(state: State, proposal: Proposal) -> Books | str:
     """New books that may use servers that are off, or why there are none. Every running flow keeps some route.
 
-    It leaves the allocator restricted in its own way.
+    It leaves the allocators restricted in its own way.
     """
-    old, allocator = state.books, state.books.allocator
-    books = Books(allocator, old.routing)
+    books = _booked(state, proposal, state.allocators[0])
+    if isinstance(books, str) and state.strained:
+        books = _booked(state, proposal, state.books.allocator)
+    if isinstance(books, str):
+        return books
+    if proposal.running is not None:
+        running = {name: counts for name, counts in proposal.running.items() if not state.machines[name].failed}
+        books.kept = {name: books.placed(name, counts) for name, counts in running.items()}
+    books.contingencies = {failure_of(entry): entry for entry in proposal.contingencies} or state.books.contingencies
+    if proposal.most_lost is not None and proposal.lost_priority > proposal.most_lost:
+        return "failures would lose more"
+    safer = proposal.most_lost is not None and proposal.lost_priority < proposal.most_lost
+    watts = books.standing_w(books.servers_in_use(), books.loads, books.loads) + books.spare_w()
+    if proposal.most_active_w is not None and watts > proposal.most_active_w and not safer:
+        return "it saves too little"
+    return books
+
+
+def _booked(state: State, proposal: Proposal, allocator: Allocator) -> Books | str:
+    old = state.books
+    books = Books(allocator, old.routing, old.survive)
     proposed = {stop.server for route in proposal.routes.values() for stop in route.stops}
     wanted = {server: None for server, machine in state.machines.items() if server in proposed and not machine.failed}
     allocator.restrict(wanted, state.failed_arcs)
@@ -23,14 +44,11 @@ def reconciled(state: State, proposal: Proposal) -> Books | str:
     for hosts in (wanted, wanted | {server.id: None for server in state.servers("on")}):
         allocator.restrict(hosts, state.failed_arcs)
         left = [each for each in left if not (each.route and books.book(each.demand, each.route))]
-        left = [each for each in left if not books.allocate(each.demand, nearest=False)]
+        left = [each for each in left if not books.allocate(each.demand, nearest=False, urgent=True)]
     if left:
         return f"it leaves no room for the running flow {left[0].flow.id}"
     for name in old.waiting:
         if name not in books.bookings:
             books.let_wait(old.bookings[name].demand, old.bookings[name].reason or "")
     books.bookings = {name: books.bookings[name] for name in old.bookings}
-    watts = books.standing_w(books.servers_in_use(), books.loads, books.loads)
-    if proposal.most_active_w is not None and watts > proposal.most_active_w:
-        return "it saves too little"
     return books

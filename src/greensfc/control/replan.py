@@ -4,13 +4,14 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pydantic import BaseModel
-
-from ..model.fields import Minimize
-from ..model.plan import Horizon, Plan, Route, Routing, Settings, Summary
+from ..model.fields import FailureKind, Minimize
+from ..model.plan import Contingency, Horizon, Plan, Route, Routing, ServerPlan, Settings, Summary
 from ..model.problem import Flow, Problem, Server
 from ..solvers.solve import solve
+from .contingencies import lost_priority
 from .demand import Demand, Demands, at_rate
+from .hosting import Counts
+from .parts import Arc, Contingencies, Remains, with_fields
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,15 @@ class Proposal:
     #: To be dropped unless its `Books.standing_w` is at most this.
     most_active_w: float | None = None
     replies: Mapping[str, float] = field(default_factory=dict)
+    #: If it was planned to survive: what runs on each server that is not off, and its repairs.
+    running: Mapping[str, Counts] | None = None
+    contingencies: tuple[Contingency, ...] = ()
+    #: To be dropped if it loses more priority than this. If it loses less, it need not save.
+    most_lost: float | None = None
+
+    @property
+    def lost_priority(self) -> float:
+        return lost_priority(self.contingencies, self.flows)
 
     def demand(self, flow: Flow) -> Demand:
         return at_rate(flow, self.rates[flow.id], self.replies.get(flow.id))
@@ -49,11 +59,15 @@ class Proposal:
 
 @dataclass(frozen=True)
 class Task:
-    """Attempts in order of preference. The first that admits every flow wins, or else the one that admits most."""
+    """Attempts in order of preference. The first that admits every flow wins, or else the one that admits most.
+
+    With `survive`, those of `auto` have standbys, and to win outright they must lose no more than is `tolerated`.
+    """
 
     id: int
     cause: str
-    network: Problem  # Without flows, and without failed links.
+    network: Problem  # Without flows.
+    failed_arcs: frozenset[Arc]
     flows: Mapping[str, Flow]
     routes: tuple[Route, ...]
     routing: Routing
@@ -64,43 +78,63 @@ class Task:
     time_limit_s: float | None
     most_active_w: float | None = None
     minimize: Minimize = "power"
+    survive: tuple[FailureKind, ...] = ()
+    kept: Mapping[str, Counts] = field(default_factory=dict)
+    contingencies: Contingencies = field(default_factory=dict)
+    tolerated: float = 0.0
+    most_lost: float | None = None
 
     def run(self, stop: threading.Event | None = None) -> Proposal:
-        best: tuple[float, Attempt, Plan] | None = None
+        best: tuple[float, Proposal] | None = None
         for attempt in self.attempts:
-            plan = self._solve(attempt, stop or threading.Event())
-            priority = sum(self.flows[route.flow].priority for route in plan.routes)
-            if best is None or priority > best[0] * (1 + 1e-9):
-                best = priority, attempt, plan
-            if not plan.rejected:
+            proposal = self._propose(attempt, stop or threading.Event())
+            priority = sum(self.flows[name].priority for name in proposal.routes)
+            if (
+                best is None
+                or priority > best[0] * (1 + 1e-9)
+                or (priority >= best[0] * (1 - 1e-9) and proposal.lost_priority < best[1].lost_priority)
+            ):
+                best = priority, proposal
+            if len(proposal.routes) == len(self.flows) and proposal.lost_priority <= self.tolerated:
                 break
         assert best is not None
-        _, attempt, plan = best
-        routes = {route.flow: route for route in plan.routes}
-        rates = {name: each.rate_mbps for name, each in attempt.demands.items()}
-        replies = {name: each.reply_mbps for name, each in attempt.demands.items() if each.reply_mbps is not None}
+        return best[1]
+
+    def _propose(self, attempt: Attempt, stop: threading.Event) -> Proposal:
+        remains = Remains(self.network, attempt.servers, self.failed_arcs)
+        plan, demands = self._solve(attempt, remains, stop), attempt.demands
+        running = {
+            entry.server: dict.fromkeys(entry.functions, 1) | (entry.instances or {})
+            for entry in plan.servers
+            if entry.state != "off"
+        }
         return Proposal(
-            self.cause, attempt.algorithm, attempt.horizon, self.flows, routes, rates, self.most_active_w, replies
+            cause=self.cause,
+            algorithm=attempt.algorithm,
+            horizon=attempt.horizon,
+            flows=self.flows,
+            routes={route.flow: route for route in plan.routes},
+            rates={name: each.rate_mbps for name, each in demands.items()},
+            most_active_w=self.most_active_w,
+            replies={name: each.reply_mbps for name, each in demands.items() if each.reply_mbps is not None},
+            running=running if plan.settings.survive else None,
+            contingencies=tuple(remains.widened(plan.contingencies or (), self.survive).values()),
+            most_lost=self.most_lost,
         )
 
-    def _solve(self, attempt: Attempt, stop: threading.Event) -> Plan:
+    def _solve(self, attempt: Attempt, remains: Remains, stop: threading.Event) -> Plan:
         flows = [attempt.demands[name].as_flow() for name in self.flows]
         if attempt.largest_last is not None:
             flows.sort(key=lambda flow: attempt.demands[flow.id].traffic_mbps, reverse=not attempt.largest_last)
         searches = attempt.algorithm == "auto"
-        previous = Plan.model_construct(
-            settings=Settings(algorithm="controller", horizon="long", routing=self.routing),
-            summary=Summary(admitted=len(self.routes), rejected=0, power_w=0, hops=0),
-            servers=(),
-            routes=self.routes,
-            rejected=(),
-        )
+        previous = bare_plan(self.routing, self.routes, self.kept, remains.narrowed(self.contingencies))
         return solve(
-            with_fields(self.network, servers=attempt.servers, flows=tuple(flows)),
+            with_fields(remains.network, flows=tuple(flows)),
             attempt.algorithm,
             horizon=attempt.horizon,
             routing=self.routing,
             minimize=self.minimize,
+            survive=self.survive if searches else (),
             seed=self.seed,
             previous=previous if searches or attempt.largest_last is not None else None,
             alpha=attempt.alpha,
@@ -111,6 +145,19 @@ class Task:
         )
 
 
-def with_fields(problem: Problem, **fields: object) -> Problem:
-    """For parts that were validated against this network when they came in."""
-    return BaseModel.model_copy(problem, update=fields)
+def bare_plan(
+    routing: Routing, routes: tuple[Route, ...], running: Mapping[str, Counts], contingencies: tuple[Contingency, ...]
+) -> Plan:
+    """As much of the plan in force as a solver reads. Its summary says nothing."""
+    used = {stop.server for route in routes for stop in route.stops}
+    return Plan.model_construct(
+        settings=Settings(algorithm="controller", horizon="long", routing=routing),
+        summary=Summary(admitted=len(routes), rejected=0, power_w=0, hops=0),
+        servers=tuple(
+            ServerPlan(server=name, state="active" if name in used else "idle", functions=tuple(each), instances=each)
+            for name, each in running.items()
+        ),
+        routes=routes,
+        rejected=(),
+        contingencies=contingencies or None,
+    )

@@ -9,7 +9,7 @@ from .configurator import Configurator
 from .policies import AutoPolicy, Policy, Wish
 from .power import ServerPower
 from .reconcile import reconciled
-from .replan import Proposal, Task, with_fields
+from .replan import Proposal, Task
 from .state import State
 from .transition import Pool
 
@@ -74,11 +74,11 @@ class Replanner:
         self._tasks_made += 1
         state = self._state
         bookings = state.books.bookings
-        links = tuple(link for link in state.network.links if (link.source, link.target) not in state.failed_arcs)
         return Task(
             id=self._tasks_made,
             cause=wish.cause,
-            network=with_fields(state.network, links=links),
+            network=state.network,
+            failed_arcs=frozenset(state.failed_arcs),
             flows={name: booking.flow for name, booking in bookings.items()},
             routes=tuple(booking.route for booking in bookings.values() if booking.route),
             routing=state.options.routing,
@@ -88,6 +88,11 @@ class Replanner:
             time_limit_s=state.options.time_limit_s,
             most_active_w=wish.most_active_w,
             minimize=state.options.minimize,
+            survive=state.options.survive,
+            kept=state.books.kept,
+            contingencies=state.books.contingencies,
+            tolerated=state.cover.tolerated,
+            most_lost=wish.most_lost,
         )
 
     def _apply(self, proposal: Proposal, now: float) -> None:
@@ -98,7 +103,12 @@ class Replanner:
         if isinstance(books, str):
             self._drop(proposal, books)
             return
-        late = [server for server in books.servers_in_use() if self._state.machines[server].power != "on"]
+        state = self._state
+        wanted = dict.fromkeys([*books.servers_in_use(), *books.kept])
+        late = [name for name in wanted if state.machines[name].power != "on"]
+        # What runs goes on running beside the new spares, until repairs are found without it.
+        planned, books.kept = books.kept, state.books.kept
+        books.kept = {name: books.placed(name, planned.get(name, {})) for name in books.kept}
         stuck = [] if late or not self._policy.stops_drained else self._configurator.rehearse(books)
         if late := late or self._spares(stuck):
             self.pending = proposal
@@ -107,7 +117,8 @@ class Replanner:
         elif stuck and proposal.most_active_w is not None:
             self._drop(proposal, "it only saves, and flows would have to pause")
             routes = {name: each.route for name, each in self._state.books.bookings.items() if each.route}
-            if routes != proposal.routes:  # Its rates alone may save instances.
+            # Its rates alone may save instances, but its spares are for its own routes.
+            if routes != proposal.routes and proposal.running is None:
                 self._apply(replace(proposal, algorithm="the routes in force", routes=routes), now)
         else:
             power_w = books.plan(self._policy.name).summary.power_w
@@ -115,10 +126,13 @@ class Replanner:
             self._configurator.replace_books(books)
             self._configurator.decide(cause, f"applied {plan}: {len(moved)} flows moved, {power_w:.6g} W as booked")
             self._admission.retry(cause)
+            state.cover.replanned(proposal.running, proposal.lost_priority)
             if proposal.horizon == "long" and not self._policy.keeps_all_on:
                 self._power.stop_drained(now)
 
     def _drop(self, proposal: Proposal, why: str) -> None:
+        if proposal.most_lost is not None:
+            self._state.cover.tolerated = min(proposal.most_lost, proposal.lost_priority)
         self._configurator.decide(proposal.cause, f"dropped the plan of {proposal.algorithm}: {why}")
         self._admission.retry(proposal.cause)
 

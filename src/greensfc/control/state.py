@@ -1,6 +1,6 @@
 """What the controller knows. Its parts and its policies share this."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Literal
@@ -12,7 +12,8 @@ from ..model.problem import Server
 from ..solvers.solve import RATE_WHEN_NONE_IS_KNOWN_MBPS
 from .books import Books
 from .demand import Demand, Demands, at_rate
-from .hosting import Counts, Hosting
+from .failure_loads import FailureLoads
+from .hosting import Counts
 from .knowledge import Knowledge
 
 Power = Literal["off", "booting", "on"]
@@ -108,14 +109,47 @@ class News:
             self.cause = cause
 
 
+@dataclass
+class Cover:
+    """With `survive`: what the last repairs showed, and what is to be done about it. It is not stored."""
+
+    loads: FailureLoads | None = None
+    lost_priority: float = 0.0
+    #: The loss that the last replan could not avoid, and whether anything has happened since that might.
+    tolerated: float = 0.0
+    may_replan: bool = True
+    #: Whether fresh repairs might lose less, or need less, even if those that are stored still hold.
+    due: bool = False
+    #: What the last replan would run. The rest goes only when repairs are found without it.
+    lean: Mapping[str, Counts] | None = None
+    #: Whether the servers that a replan has left have yet to stop.
+    releasing: bool = False
+
+    def start_afresh(self) -> None:
+        """Parts have failed or returned."""
+        self.loads, self.tolerated, self.due = None, 0.0, True
+
+    def replanned(self, running: Mapping[str, Counts] | None, lost_priority: float) -> None:
+        """With `running` if the replan was made to survive."""
+        self.loads, self.lost_priority, self.lean, self.releasing = None, 0.0, running, True
+        if running is None:
+            self.may_replan = True
+        else:
+            self.tolerated = lost_priority
+
+
 class State:
     def __init__(self, options: Options, books: Books, nearest: bool) -> None:
         self.options = options
         self.books = books
-        self.network = books.network
+        self.network, self.capacity = books.network, books.allocator.capacity
         #: Whether new flows go to the nearest deployed functions (NSF), rather than wherever adds least power.
         self.nearest = nearest
-        self.hosting = Hosting(self.network.servers, self.network.functions, self.network.policy)
+        self.hosting = books.allocator.hosting
+        #: The one for normal running, and last the one for while repairs use the headroom.
+        self.allocators = [books.allocator]
+        if options.survive and (other := books.allocator.for_failures(options.routing)) is not books.allocator:
+            self.allocators.append(other)
         self.machines: dict[str, Machine] = {}
         for server in self.network.servers:
             functions = server.functions if server.slots is None else (server.functions or ())[: server.slots]
@@ -126,6 +160,7 @@ class State:
         self.knowledge = Knowledge()
         self.memory = Memory()
         self.news = News()
+        self.cover = Cover()
 
     def machine(self, server: str) -> Machine:
         """For a name that came with an event."""
@@ -137,7 +172,34 @@ class State:
         """Let new routes use only what is up. Call this after each change of a server or a link."""
         deployed_only = self.nearest and not any_function
         hosts = {each.id: self.machines[each.id].deployed if deployed_only else None for each in self.servers("on")}
-        self.books.allocator.restrict(hosts, self.failed_arcs)
+        for allocator in self.allocators:
+            allocator.restrict(hosts, self.failed_arcs)
+
+    @property
+    def strained(self) -> bool:
+        """Whether the books have the limits of a failure, because repairs use the headroom."""
+        return self.books.allocator is not self.allocators[0]
+
+    def use_headroom(self) -> None:
+        self.books.switch_to(self.allocators[-1])
+
+    def restore_headroom(self) -> None:
+        """Return to the limits of normal running, if the routes keep them on the instances that run."""
+        books = self.books
+        if self.strained and books.switch_to(self.allocators[0]) and not books.has_running(books.kept):
+            self.use_headroom()
+
+    def keep_what_runs(self, server: str) -> None:
+        """For a server that has come up or gone down."""
+        if not self.options.survive:
+            return
+        machine, books = self.machines[server], self.books
+        kept = {name: counts for name, counts in books.kept.items() if name != server}
+        if machine.power == "on":
+            functions = [each.id for each in self.network.functions] if machine.functions is None else machine.functions
+            kept[server] = {name: 1 for name in functions if name not in self.hosting.on_demand}
+            kept[server] |= {name: number for name, number in machine.instances.items() if number}
+        books.kept = kept
 
     def declared_rates(self) -> dict[str, float]:
         """Each flow's own rate, or else the estimate that it is booked at."""
@@ -188,4 +250,4 @@ class State:
         if flow.id in self.knowledge.last:
             rate *= factor
         measured = reply * factor if reply is not None and flow.id in self.knowledge.last_replies else None
-        return at_rate(flow, rate, measured).at_most(self.books.capacity.most_mbps(flow.chain, flow.serve_at))
+        return at_rate(flow, rate, measured).at_most(self.capacity.most_mbps(flow.chain, flow.serve_at))
