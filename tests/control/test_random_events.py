@@ -13,6 +13,7 @@ from support.world import World, as_json
 import greensfc
 from greensfc import Flow
 from greensfc.control import messages as m
+from greensfc.model.failures import KINDS, Failure, failures_of
 
 SEEDS = int(os.environ.get("GREENSFC_SEEDS", "5"))
 EVENTS = 150
@@ -25,11 +26,13 @@ class Chance:
     WEIGHTS = (
         ("arrive", 5), ("change", 3), ("leave", 3), ("measure", 4), ("link", 2), ("server", 2), ("tick", 4),
         ("boot", 4), ("answer", 7), ("lose_task", 0.5), ("request", 1), ("restart", 1), ("bad", 1),
+        ("parts", 0.5),
     )  # fmt: skip
 
     def __init__(self, world, rng, models):
         self.world, self.rng, self.models = world, rng, models
         self.typical = max(flow.get("rate_mbps", 1) for flow in models) or 1
+        self.failed = set()
         self.two_way = any("return_mbps" in flow for flow in models)
 
     def step(self):
@@ -80,6 +83,13 @@ class Chance:
         else:
             self._send(m.ServerChanged(self.rng.choice(list(self.world.servers)), up=self.rng.random() < 0.4))
 
+    def parts(self):
+        failures = failures_of(self.world.problem, ("node", "risk"))
+        down = [each for each in failures if each in self.failed]
+        failure = self.rng.choice(down or failures)
+        self.failed ^= {failure}
+        self._send(m.PartsChanged(failure, up=bool(down)))
+
     def tick(self):
         self.world.send(m.Tick(), after_s=self.rng.choice([1, 60, 60, 400, 1000, 4000]))
 
@@ -94,8 +104,8 @@ class Chance:
     def lose_task(self):
         if self.world.tasks:
             task = self.world.tasks.pop()
-            if self.rng.random() < 0.7:
-                self._send(m.Proposed(task.id, None))
+            if self.rng.random() < 0.7 or self.world.options.survive:
+                self.world.reply(task, None)
 
     def request(self):
         alpha, max_moves = self.rng.choice([0, 0.5]), self.rng.choice([None, None, 1])
@@ -122,6 +132,7 @@ class Chance:
             m.LinkChanged(node, "nowhere", up=False),
             m.ServerChanged("no such server", up=False),
             m.ServerBooted("no such server"),
+            m.PartsChanged(Failure(servers=tuple(self.world.servers), nodes=("nowhere",)), up=False),
         ):
             self.world.refuse(event)
 
@@ -171,3 +182,46 @@ def test_every_promise_holds_after_every_event(make, runs, policy, routing):
         outcomes.update(decision.outcome.split()[0] for decision in world.history)
     # A controller that admitted or replanned nothing would keep every promise.
     assert {"admitted", "applied", "rerouted", "removed"} <= outcomes.keys()
+
+
+class Calmer(Chance):
+    """Tasks are answered sooner, so that more failures meet a current repair."""
+
+    WEIGHTS = (*Chance.WEIGHTS, ("answer", 25), ("boot", 4))
+
+
+def with_risks(data, rng):
+    links = [[link["source"], link["target"]] for link in data["links"]]
+    servers = [server["id"] for server in data["servers"]]
+    risks = [
+        {"id": "duct", "links": rng.sample(links, min(2, len(links)))},
+        {"id": "rack", "servers": rng.sample(servers, min(2, len(servers))), "links": links[:1]},
+    ]
+    shares = {name: rng.choice([0.6, 0.8, 1]) for name in ("max_link_utilization", "max_server_utilization")}
+    policy = data.get("policy", {}) | shares | {"max_utilization_in_failure": rng.choice([0.7, 1, 1, 1])}
+    return data | {"risks": risks, "policy": policy}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("policy", ["auto", "always-on"])
+@pytest.mark.parametrize(
+    ("make", "runs"),
+    [(tiny, max(2, SEEDS // 2)), (deployed, max(2, SEEDS // 2)), (generated, SEEDS // 5)],
+    ids=["tiny", "deployed", "generated"],
+)
+def test_every_promise_of_protection_holds_too(make, runs, policy):
+    referee, repaired = load_script(REFEREE) if REFEREE.is_file() else None, 0
+    for seed in range(runs):
+        print("seed", seed)
+        rng = random.Random(f"{seed} {policy} survive")
+        data, models = make(seed)
+        options = {"routing": rng.choice(["walk", "simple"]), "seed": seed, "iterations": 2}
+        kinds = tuple(kind for kind in KINDS if rng.random() < 0.6) if seed else KINDS
+        world = World(with_risks(data, rng), policy, referee, survive=kinds or KINDS, **options)
+        chance = Calmer(world, rng, models)
+        for _ in range(EVENTS):
+            chance.step()
+        world.restart()
+        assert world.settle().controller.protection().current
+        repaired += world.repaired
+    assert repaired

@@ -12,7 +12,9 @@ from greensfc.control import messages as m
 from greensfc.control.books import Booking
 from greensfc.control.controller import Controller
 from greensfc.control.document import to_document
+from greensfc.control.repairs import RepairTask
 from greensfc.control.state import Options
+from greensfc.model.failures import Failure, failure_of
 
 MONDAY = 1_704_067_200  # Midnight in UTC.
 
@@ -65,6 +67,9 @@ class World:
         self.routes, self.failed_servers, self.failed_arcs = {}, set(), set()
         self.tasks, self.history, self.bookings, self.now = [], [], {}, MONDAY
         self.judged, self.pauses, self.due = None, 0, {}
+        #: With `survive`: the last plan if its repairs were current, and whether repairs may be using the headroom.
+        self.repairs_of, self.may_strain = None, False
+        self.repaired = 0
         self.controller = Controller(self.problem, policy, self.options)
         self.send(m.Started())
 
@@ -73,6 +78,7 @@ class World:
         before, known = dict(self.routes), set(self.flows)
         self._notice(event)
         actions = self.controller.handle(event, self.now)
+        self._check_repair(event, actions)
         # A flow that keeps its route may take up its new rate at any moment of the event.
         for name in self.carried.keys() & self.controller.touched.keys():
             if (booking := self.controller.touched[name]) and booking.route == self.routes[name]:
@@ -89,6 +95,7 @@ class World:
         self._check_machines()
         self._check_plan()
         self._check_moves(event, before, known)
+        self._check_protection(event, actions)
         return actions
 
     def refuse(self, event):
@@ -107,12 +114,19 @@ class World:
         self.controller = Controller(self.problem, self.policy, self.options, self.bookings.values(), document)
         assert self.document() == document
         self.tasks.clear()
+        self.repairs_of = None
         self.send(m.Started())
         assert before.items() <= self.routes.items()
 
     def answer(self, index=0):
         task = self.tasks.pop(index)
-        return self.send(m.Proposed(task.id, task.run()))
+        return self.reply(task, task.run())
+
+    def reply(self, task, result):
+        return self.send((m.Protected if isinstance(task, RepairTask) else m.Proposed)(task.id, result))
+
+    def repair_tasks(self):
+        return [task for task in self.tasks if isinstance(task, RepairTask)]
 
     def settle(self):
         """Answer every task and boot every server, until there are none left."""
@@ -158,6 +172,13 @@ class World:
                 change({(source, target), (target, source)})
             case m.ServerChanged(server, up):
                 (self.failed_servers.discard if up else self.failed_servers.add)(server)
+            case m.PartsChanged(failure, up):
+                for server in self.servers.values():
+                    if server.id in failure.servers or server.node in failure.nodes:
+                        self._notice(m.ServerChanged(server.id, up))
+                for arc in self.problem.arcs():
+                    if {arc, arc[::-1]} & set(failure.links) or set(arc) & set(failure.nodes):
+                        self._notice(m.LinkChanged(*arc, up))
             case m.Tick():
                 self.failed_servers.update(name for name in self.in_state("booting") if self.now > self.due[name])
             case m.ServerBooted(server) if self.power[server] == "booting":
@@ -204,6 +225,9 @@ class World:
                         self.carried[name] = min(earlier, traffic_of(self.controller.touched[name]))
             case m.Optimise(task):
                 self.tasks.append(task)
+            case m.Protect(task):
+                assert self.options.survive and not self.repair_tasks()
+                self.tasks.append(task)
             case m.Decided():
                 assert action.cause and action.outcome
                 self.history.append(action)
@@ -232,15 +256,62 @@ class World:
                 if stop.function in self.on_demand and stop.server not in self.failed_servers:
                     traffic[stop.server, stop.function] += self.carried[name]
         for (server, function), mbps in traffic.items():
-            size = (self.functions[function].instance_mbps or inf) * self.problem.policy.max_server_utilization
+            size = (self.functions[function].instance_mbps or inf) * self._limits()["max_server_utilization"]
             assert within(mbps, self.instances[server][function] * size), (server, function, mbps)
+
+    def _limits(self):
+        policy = self.problem.policy
+        least = policy.max_utilization_in_failure if self.may_strain else 0
+        return {name: max(getattr(policy, name), least) for name in ("max_link_utilization", "max_server_utilization")}
+
+    def _check_repair(self, event, actions):
+        """A failure that has a current repair gets exactly that, before anything else."""
+        self.may_strain |= bool(self.options.survive and (self.failed_servers or self.failed_arcs))
+        match event:
+            case m.ServerChanged(server, False):
+                failure = Failure(servers=(server,))
+            case m.LinkChanged(source, target, False):
+                failure = Failure(links=(tuple(sorted((source, target))),))
+            case m.PartsChanged(failure, False):
+                pass
+            case _:
+                return
+        for entry in self.repairs_of.contingencies if self.repairs_of else ():
+            if failure_of(entry) == failure and entry.routes:
+                assert {route.flow: actions[0].changes[route.flow][1] for route in entry.routes} == {
+                    route.flow: route for route in entry.routes
+                }
+                self.repaired += 1
+
+    def _check_protection(self, event, actions):
+        status, (plan, _) = self.controller.protection(), self.judged
+        assert status.kinds == self.options.survive == (plan.settings.survive or ())
+        if not status.kinds:
+            assert not status.protected and plan.contingencies is None
+            return
+        assert set(status.standbys) == set(self.in_state("on")) - {name for name, used in self.in_use().items() if used}
+        assert status.working == bool(self.repair_tasks())
+        assert status.current or status.working or not isinstance(event, m.Tick)
+        assert not [found for entry in plan.contingencies for each in entry.routes for found in self._obstacles(each)]
+        lost = {failure_of(entry): {each.flow for each in entry.lost} for entry in plan.contingencies if entry.lost}
+        assert not (status.protected and lost)
+        if status.current and not status.working and isinstance(event, m.Protected) and event.repairs:
+            assert {each.failure: set(each.flows) for each in status.exposures} == lost
+        stopped = {each.server for each in actions if isinstance(each, m.PowerOff)} - self.failed_servers
+        if stopped and not isinstance(event, m.ServerChanged | m.PartsChanged):
+            assert status.current, stopped
+        self.repairs_of = plan if status.current else None
 
     def _check_rest(self, plan):
         """Between events, what runs is what the plan states, and what must stay on is on or on its way."""
         for entry in plan.servers:
             name, server = entry.server, self.servers[entry.server]
             assert self.power[name] != "off" or name in self.failed_servers or not server.stays_on, name
+            if self.options.survive and not server.stays_on:
+                assert (entry.state != "off") == (self.power[name] == "on"), name
             if self.power[name] == "on":
+                if self.options.survive and name in self.started:
+                    assert set(entry.functions) - self.on_demand == self.started[name], name
                 counts = dict.fromkeys(self.on_demand & set(entry.functions), 1) | (entry.instances or {})
                 assert (self.instances[name], self.unknown[name]) == (counts, set()), name
                 if server.slots is not None:
@@ -283,10 +354,12 @@ class World:
         assert all(len(functions) <= self.servers[name].slots for name, functions in self.started.items())
         self._check_rest(plan)
         assert plan.settings.routing == self.options.routing
+        self.may_strain &= self.controller.books.problem().policy != self.problem.policy
         if self.judged == (plan, bookings):  # The verdicts would be the same.
             return
         self.judged = plan, dict(bookings)
         booked = self.data | {"flows": [as_booked(each) for each in bookings.values()]}
+        booked["policy"] = self.data.get("policy", {}) | self._limits()
         assert not greensfc.check(Problem.model_validate(booked), plan)
         if self.referee:
             assert self.referee.judge(booked, as_json(plan))[0] == []

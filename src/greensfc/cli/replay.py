@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 from ..model.errors import InputError
 from . import table_options as tables
-from .options import Minimize, Routing, Seed, comma_separated
+from .options import Minimize, Routing, Seed, Survive, comma_separated
 from .outputs import STDOUT, ensure_distinct, ensure_outputs, file_of
 from .progress import replay_progress
 from .streams import note, result
@@ -29,6 +29,7 @@ def replay(
     fail: Annotated[list[str] | None, Option(metavar="FAILURE", help=_FAIL)] = None,
     routing: Routing = "walk",
     minimize: Minimize = "power",
+    survive: Survive = None,
     seed: Seed = 0,
     max_step: Annotated[
         str | None, Option(metavar="DURATION", help="Count no more than this of a step, such as 15m, to skip gaps.")
@@ -71,8 +72,9 @@ def replay(
     from ..report.replay.terminal import score_table
     from ..studies.replay.run import Setting
 
-    policies = _policies(policy or ["auto"])
-    setting = Setting(problem, series, score_from, fail or (), routing, seed, max_step, options.zone(), minimize)
+    policies = _policies(policy or ["auto"], survive)
+    zone = options.zone()
+    setting = Setting(problem, series, score_from, fail or (), routing, seed, max_step, zone, minimize, survive)
     for line in setting.traffic.notes:
         note(f"note: {line}")
     with writing(log) if log else nullcontext() as log_file:
@@ -96,9 +98,12 @@ def replay(
             note(f"Saved the {what} to {path}")
 
 
-def _policies(given: Sequence[str]) -> list[str]:
+def _policies(given: Sequence[str], survive: str | None) -> list[str]:
     from ..control.policies import POLICIES, policy_named
+    from ..model.failures import failure_kinds
 
+    kinds = failure_kinds(survive)
+    able = [name for name, policy in POLICIES.items() if policy.protects or not kinds]
     names = comma_separated(given)
-    chosen = [each for name in names for each in (POLICIES if name == "all" else [policy_named(name).name])]
+    chosen = [each for name in names for each in (able if name == "all" else [policy_named(name, kinds).name])]
     return list(dict.fromkeys(chosen))

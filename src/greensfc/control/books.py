@@ -224,12 +224,11 @@ class Books:
         for server in self.network.servers:
             name = server.id
             if name in self.kept and (name in most or name in used or server.stays_on):
-                needed, wanted = self.needed(name), most.get(name, {})
-                counts = {
-                    function: max(needed.get(function, 0), min(number, wanted.get(function, function not in on_demand)))
-                    for function, number in self.kept[name].items()
-                }
-                left[name] = {function: int(number) for function, number in counts.items() if number}
+                wanted, left[name] = most.get(name, {}), self.needed(name)
+                for function, number in self.kept[name].items():
+                    spare = min(number, wanted.get(function, 0)) if function in on_demand else number
+                    if spare > left[name].get(function, 0):
+                        left[name][function] = spare
         return left
 
     def shed(self, most: Mapping[str, Counts]) -> list[str]:

@@ -31,6 +31,8 @@ class Policy(ABC):
     #: Whether a drained server stops at once, rather than only after a long-term plan.
     stops_drained = False
     keeps_all_on = False
+    #: Whether it can keep standbys and repairs.
+    protects = False
 
     def learn(self, state: State, now: float, measured: bool) -> None:
         """Called after each event."""
@@ -117,6 +119,7 @@ class AutoPolicy(Policy):
 
     name = "auto"
     stops_drained = True
+    protects = True
     #: Booked on top of the forecast, so that the next replan is some way off: when moving flows, the least when
     #: moving flows spares a boot, and when starting or stopping servers.
     ROOM = 1.1
@@ -135,7 +138,7 @@ class AutoPolicy(Policy):
         news, state.news = state.news, News()
         if news.flows_changed or news.part_returned:
             memory.stale = True
-        state.cover.may_replan |= news != News() or _is_due(memory.review_at, now)
+        state.cover.may_replan |= news != News()
         if not state.books.bookings:
             return None
         next_review = now + state.options.review_s
@@ -147,14 +150,15 @@ class AutoPolicy(Policy):
             cause = _predicted_congestion(state, self._guard(state, now))
         if cause:
             return Wish(cause, self._relief(state, now) + self._switching(state, now))
-        if state.options.survive and (wish := self._protection(state, now, news.loads_changed)):
+        if wish := self._protection(state, now, news.loads_changed):
             return wish
         if memory.review_at is None:
             memory.review_at = next_review
         if now < memory.review_at:
             return None
         memory.review_at = next_review
-        return self._review(state, now)
+        state.cover.may_replan = True
+        return self._protection(state, now, loads_changed=False) or self._review(state, now)
 
     def on_request(self, state: State, now: float, alpha: float, max_moves: int | None) -> Wish:
         return Wish("requested", self._switching(state, now, alpha, max_moves))
@@ -284,6 +288,6 @@ POLICIES = {policy.name: policy for policy in (AutoPolicy(), PaperPolicy(), Alwa
 def policy_named(name: str, survive: Sequence[FailureKind] = ()) -> Policy:
     if name not in POLICIES:
         raise InputError(f"policy: {name!r} is unknown; the choices are {', '.join(POLICIES)}")
-    if survive and not isinstance(POLICIES[name], AutoPolicy):
+    if survive and not POLICIES[name].protects:
         raise InputError(f"survive: policy {name} cannot keep standbys and repairs; use auto")
     return POLICIES[name]

@@ -24,9 +24,7 @@ class Protector:
         if not state.options.survive:
             return Protection()
         books = state.books
-        return Protection(
-            state.options.survive, books.checked, bool(self._out), books.standbys(), self._exposures or ()
-        )
+        return Protection(books.survive, books.checked, bool(self._out), books.standbys(), self._exposures or ())
 
     def tasks(self, ticked: bool) -> list[m.Action]:
         """To be called last in each event, when the books say what runs."""
@@ -66,6 +64,7 @@ class Protector:
             cover.tolerated = min(cover.tolerated, repairs.lost_priority)
             if books.edition is edition:
                 books.checked_edition, cover.lean = edition, None
+                state.restore_headroom()
                 for server in books.shed(repairs.loads.needed):
                     self._configurator.came_up(server)
             self._note(repairs.exposures)

@@ -106,6 +106,7 @@ class Replanner:
         state = self._state
         wanted = dict.fromkeys([*books.servers_in_use(), *books.kept])
         late = [name for name in wanted if state.machines[name].power != "on"]
+        power_w = books.totals().power_w
         # What runs goes on running beside the new spares, until repairs are found without it.
         planned, books.kept = books.kept, state.books.kept
         books.kept = {name: books.placed(name, planned.get(name, {})) for name in books.kept}
@@ -121,7 +122,7 @@ class Replanner:
             if routes != proposal.routes and proposal.running is None:
                 self._apply(replace(proposal, algorithm="the routes in force", routes=routes), now)
         else:
-            power_w = books.plan(self._policy.name).summary.power_w
+            books.plan(self._policy.name)  # Raises unless it passes the checker.
             moved = moved_flows(self._state.books, books)
             self._configurator.replace_books(books)
             self._configurator.decide(cause, f"applied {plan}: {len(moved)} flows moved, {power_w:.6g} W as booked")

@@ -9,7 +9,7 @@ from typing import Any
 from ...studies.replay.results import Replay
 from ..charts import Box, round_ticks
 from ..pages import render_page
-from .terminal import priced_columns
+from .terminal import optional_columns
 
 _BOX = Box(width=1300, height=180, left=70, right=1260, top=10, bottom=156)
 _CHARTS = {
@@ -18,6 +18,7 @@ _CHARTS = {
     "cost_per_h": "Cost an hour",
     "carbon_g_per_h": "CO2, g an hour",
     "active_servers": "Active servers",
+    "protected": "Protected, share of each step",
     "unserved_mbps": "Unserved traffic, Mbit/s",
 }
 _HOUR_S = 3600
@@ -40,7 +41,7 @@ def render_replay(runs: Sequence[Replay]) -> str:
         runs=runs,
         summary=first.summary(),
         baseline_kwh=next((run.energy_kwh for run in runs if run.policy == "always-on"), None),
-        priced=priced_columns(runs),
+        optional=optional_columns(runs),
         charts=[_chart(runs, field, across) for field in _CHARTS if _is_counted(runs, field)],
         x_ticks=[(across(time), label) for time, label in _time_ticks(start, end)],
         scored_x=across(first.scored[0].time),

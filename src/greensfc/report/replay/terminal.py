@@ -5,20 +5,24 @@ from collections.abc import Sequence
 from ...studies.replay.results import Replay
 
 
-def priced_columns(runs: Sequence[Replay]) -> dict[str, list[str]]:
-    """By heading, a cell for each run: money and carbon, where some run could count them."""
-    columns = {"Cost": [run.cost for run in runs], "CO2, kg": [run.carbon_kg for run in runs]}
+def optional_columns(runs: Sequence[Replay]) -> dict[str, list[str]]:
+    """By heading, a cell for each run: money, carbon and the time protected, where some run could count them."""
+    columns = {
+        ("Cost", ",.2f"): [run.cost for run in runs],
+        ("CO2, kg", ",.2f"): [run.carbon_kg for run in runs],
+        ("Protected", ".2%"): [run.protected_share for run in runs],
+    }
     return {
-        heading: ["unknown" if value is None else f"{value:,.2f}" for value in values]
-        for heading, values in columns.items()
+        heading: ["unknown" if value is None else format(value, form) for value in values]
+        for (heading, form), values in columns.items()
         if any(value is not None for value in values)
     }
 
 
 def score_table(runs: Sequence[Replay]) -> str:
-    first, priced = runs[0].summary(), priced_columns(runs)
-    headings = "".join(f" {heading:>10}" for heading in priced)
-    cells = ["".join(f" {column[row]:>10}" for column in priced.values()) for row in range(len(runs))]
+    first, optional = runs[0].summary(), optional_columns(runs)
+    headings = "".join(f" {heading:>10}" for heading in optional)
+    cells = ["".join(f" {column[row]:>10}" for column in optional.values()) for row in range(len(runs))]
     lines = [
         f"Scored {first['scored_steps']:,} of {first['steps']:,} steps: "
         f"{first['scored_hours']:,.4g} h from {first['score_from']}",

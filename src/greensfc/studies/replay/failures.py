@@ -1,5 +1,6 @@
 """Injected failures, written link:A>B@TIME/DURATION or server:ID@TIME/DURATION."""
 
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from datetime import tzinfo
@@ -41,15 +42,27 @@ def read_failures(texts: Iterable[str], problem: Problem, traffic: Traffic, zone
     return merged
 
 
-def events_between(failures: Iterable[Failure], before: float, now: float) -> list[m.Event]:
-    """What the controller learns at `now`. A failure at that very moment belongs to the step ahead."""
-    timed = []
-    for failure in failures:
-        if before <= failure.start < now:
-            timed.append((failure.start, failure.event(up=False)))
-        if before < failure.end <= now:
-            timed.append((failure.end, failure.event(up=True)))
-    return [event for _, event in sorted(timed, key=lambda pair: pair[0])]
+class Timeline:
+    """Failures and returns in order, each of which the controller is told of once."""
+
+    def __init__(self, failures: Iterable[Failure]) -> None:
+        timed = [(time, up, each) for each in failures for time, up in ((each.start, False), (each.end, True))]
+        self._ahead = deque(sorted(timed, key=lambda entry: (entry[0], not entry[1])))
+
+    def until(self, now: float, inclusive: bool = False) -> list[m.Event]:
+        """What has happened by now. Unless `inclusive`, a failure at that very moment belongs to the time ahead."""
+        events = []
+        while self._ahead:
+            time, up, failure = self._ahead[0]
+            if time > now or (time == now and not (up or inclusive)):
+                break
+            events.append(failure.event(up))
+            self._ahead.popleft()
+        return events
+
+    def failures_before(self, end: float) -> set[float]:
+        """The moments of those that are still ahead."""
+        return {time for time, up, _ in self._ahead if not up and time < end}
 
 
 def _read(text: str, problem: Problem, traffic: Traffic, zone: tzinfo) -> Failure:

@@ -26,6 +26,8 @@ class Step(NamedTuple):
     #: None unless every node that draws anything has a figure.
     cost_per_h: float | None = None
     carbon_g_per_h: float | None = None
+    #: With `survive`: the share of the step in which no single failure would have lost a flow, at the booked rates.
+    protected: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Replay:
     notes: tuple[str, ...]
     wall_s: float
     minimize: str = "power"
+    survive: tuple[str, ...] = ()
 
     @property
     def scored(self) -> tuple[Step, ...]:
@@ -73,6 +76,16 @@ class Replay:
         return min(1.0, fsum(step.unserved_mbps * step.duration_s for step in self.scored) / (offered or 1))
 
     @property
+    def protected_share(self) -> float | None:
+        """Of the scored time. None without `survive`."""
+        hours = self._over_time("protected")
+        return None if hours is None else min(1.0, hours / self._scored_hours)
+
+    @property
+    def _scored_hours(self) -> float:
+        return fsum(step.duration_s for step in self.scored) / 3600
+
+    @property
     def route_changes(self) -> int:
         """Flows whose route differs from the step before, which includes gaining or losing one."""
         return sum(step.route_changes for step in self.scored)
@@ -96,13 +109,14 @@ class Replay:
             "energy_kwh": self.energy_kwh,
             **counted,
             "unserved_share": self.unserved_share,
+            **({"survive": list(self.survive), "protected_share": self.protected_share} if self.survive else {}),
             "route_changes": self.route_changes,
             "power_cycles": self.power_cycles,
             "server_starts": self.power_cycles,
             "server_stops": self.server_stops,
             "score_from": stamp(self.scored[0].time),
             "scored_steps": len(self.scored),
-            "scored_hours": fsum(step.duration_s for step in self.scored) / 3600,
+            "scored_hours": self._scored_hours,
             "steps": len(self.steps),
             "routing": self.routing,
             "minimize": self.minimize,
