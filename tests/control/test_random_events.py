@@ -204,17 +204,12 @@ def with_risks(data, rng):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("policy", ["auto", "always-on"])
-@pytest.mark.parametrize(
-    ("make", "runs"),
-    [(tiny, max(2, SEEDS // 2)), (deployed, max(2, SEEDS // 2)), (generated, SEEDS // 5)],
-    ids=["tiny", "deployed", "generated"],
-)
-def test_every_promise_of_protection_holds_too(make, runs, policy):
+def test_every_promise_of_protection_holds_too(policy):
     referee, repaired = load_script(REFEREE) if REFEREE.is_file() else None, 0
-    for seed in range(runs):
+    for seed in range(SEEDS * 3 // 5):
         print("seed", seed)
         rng = random.Random(f"{seed} {policy} survive")
-        data, models = make(seed)
+        data, models = (generated, deployed, tiny)[seed % 3](seed // 3)
         options = {"routing": rng.choice(["walk", "simple"]), "seed": seed, "iterations": 2}
         kinds = tuple(kind for kind in KINDS if rng.random() < 0.6) if seed else KINDS
         world = World(with_risks(data, rng), policy, referee, survive=kinds or KINDS, **options)

@@ -34,7 +34,7 @@ class Admission:
             self._matches.put(each.flow.id, each.flow.match, each.flow.return_mbps is not None)
             if not (each.route and books.book(each.demand, each.route)):
                 books.let_wait(each.demand, each.reason or "its stored route no longer fits")
-        self._state.restore_headroom()
+        books.switch_to(self._state.allocators[0])
         self._state.restrict_allocator()
 
     def start(self, flows: Sequence[Flow]) -> None:

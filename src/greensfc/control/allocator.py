@@ -1,6 +1,6 @@
 """The single-flow allocator: a route for one flow beside the load that is booked."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
@@ -30,6 +30,13 @@ EFFORT = 300_000
 OWN_SITES = 1
 _SHARES = ("max_link_utilization", "max_server_utilization")
 _POSED = ["source", "target", "length", "ordered", "rate", "budget", "reply", "two_way", "uneven", "sites", "repeats"]
+
+
+def with_failure_limits(network: Problem, choose: Callable[[float, float], float]) -> Problem:
+    """Each limit on utilization becomes the `min` or the `max` of itself and that of a failure."""
+    policy = network.policy
+    shares = {name: choose(getattr(policy, name), policy.max_utilization_in_failure) for name in _SHARES}
+    return with_fields(network, policy=with_fields(policy, **shares))
 
 
 class Allocator:
@@ -72,11 +79,10 @@ class Allocator:
 
     def for_failures(self, routing: Routing) -> "Allocator":
         """One that lets urgent flows use the headroom. It is this one if there is none."""
-        policy = self.network.policy
-        shares = {name: max(getattr(policy, name), policy.max_utilization_in_failure) for name in _SHARES}
-        if (raised := with_fields(policy, **shares)) == policy:
+        raised = with_failure_limits(self.network, max)
+        if raised.policy == self.network.policy:
             return self
-        other = Allocator(with_fields(self.network, policy=raised), routing, self.meter.minimize)
+        other = Allocator(raised, routing, self.meter.minimize)
         other._usual_limits = self.limits
         return other
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,7 +24,7 @@ from .allocator import Allocator
 from .contingencies import with_contingencies
 from .demand import Demand, Demands, at_rate
 from .hosting import Counts
-from .parts import Contingencies, with_fields
+from .parts import Arc, Contingencies, with_fields
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Books:
         #: never changed, like the stored repairs, so that a copy of the books keeps its own.
         self.kept: Mapping[str, Counts] = {}
         self.contingencies: Contingencies = {}
+        self.failed_arcs: frozenset[Arc] = frozenset()
         #: Another object after each change that can break a repair, and the last that the repairs were checked for.
         self.edition, self.checked_edition = object(), object()
 
@@ -270,10 +272,14 @@ class Books:
             rejected=tuple(rejected),
         )
         if survive:
-            plan = with_contingencies(problem, plan, self.contingencies, self.checked)
+            plan = with_contingencies(problem, plan, self.contingencies, self.checked, self._is_up)
         if violations := check(problem, plan):
             raise RuntimeError(f"the controller made an invalid plan, which is a fault in greensfc: {violations[0]}")
         return plan
+
+    def _is_up(self, route: Route) -> bool:
+        on_servers = all(stop.server in self.kept for stop in route.stops)
+        return on_servers and self.failed_arcs.isdisjoint(pairwise(route.path))
 
     def totals(self) -> Totals:
         """What the plan in force draws."""

@@ -1,6 +1,6 @@
 """The stored repairs as part of the plan in force."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ..model.failures import Failure, failures_of
 from ..model.plan import Contingency, Plan, Rejection, Route
@@ -11,13 +11,16 @@ from .parts import Contingencies, with_fields
 NOT_YET = "its repair is being worked out"
 
 
-def with_contingencies(problem: Problem, plan: Plan, stored: Contingencies, current: bool) -> Plan:
+def with_contingencies(
+    problem: Problem, plan: Plan, stored: Contingencies, current: bool, is_up: Callable[[Route], bool]
+) -> Plan:
     """For a plan that is to survive. A flow counts as lost wherever no stored repair is known to hold for it."""
     checker, entries = ContingencyChecker(problem, plan), []
     for failure in failures_of(problem, plan.settings.survive or ()):
         if owed := checker.impact.owed(failure):
             entry = _entry(failure, owed, stored.get(failure, Contingency()))
-            entries.append(entry if current or not checker.check(entry) else _entry(failure, owed, Contingency()))
+            holds = current or (all(map(is_up, entry.routes)) and not checker.check(entry))
+            entries.append(entry if holds else _entry(failure, owed, Contingency()))
     summary = with_fields(plan.summary, lost_priority=lost_priority(entries, checker.impact.flows))
     return with_fields(plan, contingencies=tuple(entries), summary=summary)
 

@@ -8,7 +8,7 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from . import messages as m
 from .admission import Admission
-from .allocator import Allocator
+from .allocator import Allocator, with_failure_limits
 from .books import Booking, Books
 from .configurator import Configurator
 from .document import restore
@@ -35,7 +35,10 @@ class Controller:
         document: Mapping[str, Any] | None = None,
     ) -> None:
         self.policy = policy_named(policy, options.survive)
-        allocator = Allocator(with_fields(problem, flows=()), options.routing, options.minimize)
+        network = with_fields(problem, flows=())
+        if options.survive:  # The flows that a failure does not hit must keep its limits too.
+            network = with_failure_limits(network, min)
+        allocator = Allocator(network, options.routing, options.minimize)
         self.state = state = State(options, Books(allocator, options.routing, options.survive), self.policy.nearest)
         if document is not None:
             restore(state, document)

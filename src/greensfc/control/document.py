@@ -31,7 +31,7 @@ def restore(state: State, document: Mapping[str, Any]) -> None:
     for name, fields in document["machines"].items():
         state.machines[name] = machine = Machine(state.machines[name].server, **fields)
         machine.instances = dict(machine.instances)
-    state.failed_arcs = {(source, target) for source, target in document["failed_arcs"]}
+    state.books.failed_arcs = frozenset((source, target) for source, target in document["failed_arcs"])
     state.memory = Memory(**document["memory"])
     state.knowledge = knowledge = Knowledge(**document["knowledge"])
     knowledge.level = {flow: rate for flow, rate in knowledge.level.items() if flow in knowledge.last}

@@ -1,6 +1,6 @@
 """The servers and arcs that a failure takes, and the network that is left without some."""
 
-from collections.abc import Container, Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping, Set
 from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel
@@ -18,7 +18,7 @@ Contingencies = Mapping[Failure, Contingency]
 
 class Parts(NamedTuple):
     servers: list[Server]
-    arcs: set[Arc]
+    arcs: Set[Arc]
 
     def taken_by(self, failure: Failure) -> "Parts":
         nodes = failure.nodes

@@ -40,7 +40,7 @@ class Protector:
         task = RepairTask(
             id=self._tasks_made,
             network=books.network,
-            failed_arcs=frozenset(state.failed_arcs),
+            failed_arcs=state.failed_arcs,
             bookings=tuple(books.bookings.values()),
             choices=(*(each for each in lean if each != books.kept), books.kept),
             earlier=books.contingencies,

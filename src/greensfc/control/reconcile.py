@@ -33,6 +33,7 @@ def reconciled(state: State, proposal: Proposal) -> Books | str:
 def _booked(state: State, proposal: Proposal, allocator: Allocator) -> Books | str:
     old = state.books
     books = Books(allocator, old.routing, old.survive)
+    books.failed_arcs = old.failed_arcs
     proposed = {stop.server for route in proposal.routes.values() for stop in route.stops}
     wanted = {server: None for server, machine in state.machines.items() if server in proposed and not machine.failed}
     allocator.restrict(wanted, state.failed_arcs)

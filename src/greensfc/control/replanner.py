@@ -78,7 +78,7 @@ class Replanner:
             id=self._tasks_made,
             cause=wish.cause,
             network=state.network,
-            failed_arcs=frozenset(state.failed_arcs),
+            failed_arcs=state.failed_arcs,
             flows={name: booking.flow for name, booking in bookings.items()},
             routes=tuple(booking.route for booking in bookings.values() if booking.route),
             routing=state.options.routing,

@@ -15,6 +15,7 @@ from .demand import Demand, Demands, at_rate
 from .failure_loads import FailureLoads
 from .hosting import Counts
 from .knowledge import Knowledge
+from .parts import Arc
 
 Power = Literal["off", "booting", "on"]
 Incident = Literal["waiting", "failure", "return"]
@@ -156,11 +157,14 @@ class State:
             left = {function: 0 for function in server.functions or () if function in self.hosting.on_demand}
             power: Power = "off" if server.state == "off" else "on"
             self.machines[server.id] = Machine(server, power, functions, instances=left)
-        self.failed_arcs: set[tuple[str, str]] = set()
         self.knowledge = Knowledge()
         self.memory = Memory()
         self.news = News()
         self.cover = Cover()
+
+    @property
+    def failed_arcs(self) -> frozenset[Arc]:
+        return self.books.failed_arcs
 
     def machine(self, server: str) -> Machine:
         """For a name that came with an event."""
