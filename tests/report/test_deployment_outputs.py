@@ -143,7 +143,7 @@ def test_the_tables_add_up_to_the_referees_figures(seed, referee, tmp_path):
         return sum(float(row[column] or 0) for row in table(tmp_path / f"{name}.csv") for column in columns)
 
     assert total("servers", "power_w") + total("links", "power_w") == pytest.approx(figures["power_w"])
-    assert total("sites", *Draw._fields) == pytest.approx(figures["power_w"])
+    assert total("sites", "active_w", "idle_w", "off_w", "link_w", "overhead_w") == pytest.approx(figures["power_w"])
     for column in figures.keys() & {"power_w", "cost_per_h", "carbon_g_per_h"}:
         assert total("sites", column) == pytest.approx(figures[column])
     case = referee.Case(data, {})

@@ -6,19 +6,13 @@ import re
 import pytest
 from playwright.sync_api import expect
 from samples import edited
-from support.browser import chromium, watched_page
+from support.browser import watched_page
 from support.protected import TOO_SLOW, protected_plan_data, square_data, unprotected_plan_data
 
 import greensfc
 from greensfc import Plan, Problem
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture

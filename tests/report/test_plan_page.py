@@ -6,19 +6,13 @@ import re
 import pytest
 from playwright.sync_api import expect
 from samples import edited, plan_data, problem_data
-from support.browser import chromium, watched_page
+from support.browser import watched_page
 from support.deployment import deployment_data, deployment_plan_data
 
 import greensfc
 from greensfc import Plan, Problem
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
 
 
 @pytest.fixture
