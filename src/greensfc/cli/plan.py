@@ -17,6 +17,7 @@ _ALGORITHMS = (
     "auto, asr-like, sfra, nsf, esfra, 3r, ensf or grr. Put st- or lt- before ensf, 3r or grr to set the horizon too."
     " Your own: a plug-in's name, module:function or file.py:function."
 )
+_FAIL = "Plan without server:ID, 'link:A>B', node:ID or risk:ID. Repeat it for more parts."
 _FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
 
 
@@ -31,6 +32,7 @@ def plan(
     routing: Routing = "walk",
     minimize: Minimize = "power",
     survive: Survive = None,
+    fail: Annotated[list[str] | None, Option(metavar="PART", help=_FAIL)] = None,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Default: auto 10, grr 60, others none.")
     ] = None,
@@ -84,6 +86,7 @@ def plan(
             routing=routing,
             minimize=minimize,
             survive=survive,
+            fail=fail,
             time_limit=time_limit,
             seed=seed,
             previous=previous,

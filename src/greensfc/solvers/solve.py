@@ -14,6 +14,7 @@ from ..model.check import check
 from ..model.errors import require
 from ..model.failures import failure_kinds
 from ..model.fields import LARGEST, Minimize
+from ..model.outage import remaining
 from ..model.plan import Horizon, Plan, Routing, Settings
 from ..model.problem import Problem
 from ..model.tariffs import MEASURES
@@ -23,6 +24,7 @@ from ..routing.convert import PreviousPlan
 from ..routing.labels import new_workspace
 from ..routing.meter import Meter
 from .job import Clock, Job, Progress
+from .outage import plan_for_whole
 from .planner import Planner, run_plugin
 from .registry import resolve
 from .result import plan_from
@@ -38,6 +40,7 @@ def solve(
     routing: Routing = "walk",
     minimize: Minimize = "power",
     survive: str | Iterable[str] | None = None,
+    fail: str | Iterable[str] | None = None,
     time_limit: float | None = None,
     seed: int = 0,
     previous: Plan | None = None,
@@ -58,6 +61,7 @@ def solve(
         routing: "walk" or "simple".
         minimize: "power", "cost" or "carbon".
         survive: for auto, the kinds of single failure to outlast: any of "server", "link", "node" and "risk".
+        fail: parts to do without, such as ["server:A-1", "link:A>B", "node:C", "risk:duct"].
         time_limit: seconds; by default 10 for auto, 60 for grr and none for the rest.
         previous: a plan to add flows to (sfra, nsf, esfra) or to replan from.
         alpha: the weight, from 0 to 1, of changes to `previous` against power.
@@ -70,7 +74,7 @@ def solve(
         stop: set it from anywhere to end early with the best plan so far. Without it, the first Ctrl-C does that.
 
     Raises:
-        InputError: an argument is out of range, or the problem lacks the figures to minimize.
+        InputError: an argument is out of range or names no part, or the problem lacks the figures to minimize.
     """
     require(
         (horizon in (None, "long", "short"), f"horizon: {horizon!r} is unknown; use long or short"),
@@ -106,6 +110,8 @@ def solve(
         survive=kinds or None,
         time_limit_s=limit if limit < math.inf else None,
     )
+    failed = tuple(dict.fromkeys([fail] if isinstance(fail, str) else fail or ()))
+    whole, problem = problem, remaining(problem, failed)
     run = partial(run_plugin, chosen.plugin, problem, settings, previous) if chosen.plugin else chosen.load()
     if kinds:
         from .survival.survive import survive as plan_for_failures
@@ -138,7 +144,8 @@ def solve(
         # A plan is many small objects with no cycles; collecting while they are made can triple the time.
         with without_garbage_collection():
             plan = plan_from(problem, job, outcome, settings)
-            violations = check(problem, plan)
+            plan = plan_for_whole(whole, plan, failed) if failed else plan
+            violations = check(whole, plan)
     if violations:
         raise RuntimeError(f"{chosen.name} made an invalid plan, which is a fault in greensfc: {violations[0]}")
     return plan

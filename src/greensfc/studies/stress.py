@@ -11,7 +11,6 @@ from ..model.facts import gather, refuse
 from ..model.failure_cases import FailureCase, measure_cases
 from ..model.failures import failure_kinds
 from ..model.fields import FailureKind
-from ..model.outage import remaining
 from ..model.plan import Contingency, Plan
 from ..model.problem import Problem
 from ..model.rules import Violation, is_over
@@ -92,7 +91,7 @@ def stress(
     from ..solvers.survival.repairing import best_repairs  # Reports import this module, and need no Numba.
 
     began = monotonic()
-    repairs = best_repairs(remaining(problem, plan.settings.fail), plan, kinds, seed=seed, time_limit=time_limit)
+    repairs = best_repairs(problem, plan, kinds, seed=seed, time_limit=time_limit)
     if time_limit is not None and monotonic() - began >= time_limit:
         notes.append("the time limit ran out, so the losses may be far above what a longer search would leave")
     if violations := check(problem, _with_repairs(problem, plan, kinds, repairs)):

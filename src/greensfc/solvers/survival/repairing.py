@@ -8,6 +8,7 @@ import numpy as np
 
 from ...model.failures import failure_of
 from ...model.fields import FailureKind
+from ...model.outage import remaining
 from ...model.plan import Contingency, Plan, Route
 from ...model.problem import Problem
 from ...routing.booking import ledger_from
@@ -39,6 +40,7 @@ def best_repairs(
 
     Its own contingencies are the starting point, as far as they are still usable.
     """
+    problem = remaining(problem, plan.settings.fail)
     clock = Clock(time_limit or math.inf, stop or threading.Event())
     with watching(clock.pause, clock.resume, lambda: None):
         assumed = {route.flow: route.assumed_mbps or 0.0 for route in plan.routes}
