@@ -61,6 +61,12 @@ CASES = [
     (SMALL_FIREWALLS, {"servers.1.instances": {"fw": 2}}, set()),
     ({"risks": [{"id": "flood", "nodes": ["Roma"]}]}, ROMA_FAILS, set()),
     ({"risks": [{"id": "duct", "links": [["Roma", "Bern"]]}]}, ROMA_FAILS, {"contingency"}),
+    # `loop` stays above the limit of a failure, but nothing is rerouted.
+    (
+        {"risks": [{"id": "duct", "links": [["Roma", "Bern"]]}], "policy": {"max_utilization_in_failure": 0.09}},
+        {"settings.survive": ["risk"], "contingencies": [{"links": [["Bern", "Roma"]], "lost": LOST[:1]}]},
+        set(),
+    ),
 ]
 # The referee lets these pass.
 STRICTER = [
@@ -73,12 +79,6 @@ STRICTER = [
     ({}, {"settings.fail": ["server:r1"]}, {"failed-part"}),
     ({}, {"settings.fail": ["link:Roma>Bern"]}, {"failed-part"}),
     ({}, {"settings.fail": ["node:Paris"]}, {"failed-part"}),
-    # Nothing is rerouted, and `loop` fills a tenth of its link.
-    (
-        {"risks": [{"id": "duct", "links": [["Roma", "Bern"]]}], "policy": {"max_utilization_in_failure": 0.09}},
-        {"settings.survive": ["risk"], "contingencies": [{"links": [["Bern", "Roma"]], "lost": LOST[:1]}]},
-        {"link-capacity"},
-    ),
 ]
 
 
@@ -182,21 +182,6 @@ def other_kinds(rng, drawn):
 MUTATIONS = [nothing, *[other_repair] * 5, other_names, other_standby, other_limit, other_size, other_size, other_kinds]
 
 
-def too_full_with_no_repair(referee, problem, plan):
-    """The referee looks at loads only in a failure that moves some flow, but the limits hold in each."""
-    case, share = referee.Case(problem, plan["settings"]), problem["policy"]["max_utilization_in_failure"]
-    normal = referee.Load(case, plan["routes"])
-    running = {
-        entry["server"]: referee.instances_of(case, entry, normal.servers.get(entry["server"], Counter()))
-        for entry in plan["servers"]
-    }
-    for entry in (entry for entry in plan["contingencies"] if entry["lost"] and not entry["routes"]):
-        kept = [route for route in plan["routes"] if not referee.touches(route, referee.failure_of(entry))]
-        if any(referee.capacity_faults(case, referee.Load(case, kept), running, share, share)):
-            return True
-    return False
-
-
 def test_changed_contingencies_get_the_referees_verdict(referee):
     seen = Counter()
     for seed in seeds(150, "contingencies"):
@@ -208,8 +193,7 @@ def test_changed_contingencies_get_the_referees_verdict(referee):
             # Otherwise stale totals would hide every other difference.
             plan["summary"] = referee.judge(problem, plan)[1]
             rules = rules_broken(problem, plan)
-            is_invalid = bool(referee.judge(problem, plan)[0]) or too_full_with_no_repair(referee, problem, plan)
-            assert bool(rules) == is_invalid, (seed, mutate.__name__, rules)
+            assert bool(rules) == bool(referee.judge(problem, plan)[0]), (seed, mutate.__name__, rules)
             seen.update(rule for rule in rules or ["valid"] if len(rules - {"summary"}) < 2)
     # Guards the generator: each of these must at times be the only fault.
     alone = (

@@ -106,6 +106,13 @@ def test_reasons_name_what_is_out_of_service():
     assert web["reason"] == "with server b1 out of service, function ids has no host: no server may run it"
 
 
+def test_stress_does_not_repair_on_the_pinned_function_of_a_failed_server():
+    problem = Problem(**edited(deepcopy(RING), {"servers.1.pinned": ["fw"]}))
+    plan = greensfc.solve(problem, "3r", fail="server:B1")
+    assert plan.servers[1].functions == ("fw",)
+    assert len(greensfc.stress(problem, plan, "server").losing) == 1
+
+
 def test_a_pin_that_the_short_horizon_cannot_keep_is_bad_input_on_a_failed_server_too():
     problem = edited(problem_data(), {"servers.0.pinned": ["ids"], "servers.0.functions": ["fw"]})
     with pytest.raises(InputError, match="'ids' is pinned here"):

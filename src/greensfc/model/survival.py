@@ -67,7 +67,8 @@ class ContingencyChecker:
         for repair in entry.routes:
             if repair.flow in owed:
                 found += self._repair_faults(failure, self.impact.booked(repair), owed[repair.flow])
-        if owed and not found:
+        # Giving up every flow that is hit adds no load, and must stay possible for any valid plan.
+        if entry.routes and not found:
             found += self._load_faults(failure, entry.routes)
         return [Violation(fault.rule, f"without {failure}, {fault.subject}", fault.message) for fault in found]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...model.failures import failure_of
 from ...model.fields import FailureKind
-from ...model.outage import remaining
+from ...model.outage import outage_of, remaining
 from ...model.plan import Contingency, Plan, Route
 from ...model.problem import Problem
 from ...routing.booking import ledger_from
@@ -40,6 +40,7 @@ def best_repairs(
 
     Its own contingencies are the starting point, as far as they are still usable.
     """
+    outage = outage_of(problem, plan.settings.fail)
     problem = remaining(problem, plan.settings.fail)
     clock = Clock(time_limit or math.inf, stop or threading.Event())
     with watching(clock.pause, clock.resume, lambda: None):
@@ -52,6 +53,8 @@ def best_repairs(
         anywhere = without_limits(net)._replace(may_host=np.ones_like(net.may_host))
         ledger = ledger_from(anywhere, reader.steps(plan.routes))
         counts = running_counts(problem, plan, needed_counts(net, ledger))
+        # The plan still lists the pinned functions of a server that is out.
+        counts[[index for index, server in enumerate(problem.servers) if outage.takes(server)]] = 0
         mender = Mender(job, Hopeless(threats), np.random.default_rng(seed))
         mender.scene.set_plan(ledger, counts)
         stated, repairs = {failure_of(entry): entry for entry in plan.contingencies or ()}, {}
