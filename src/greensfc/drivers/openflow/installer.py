@@ -2,9 +2,10 @@
 
 import asyncio
 from collections import Counter, defaultdict
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from itertools import chain, zip_longest
 
 from ...model.match import Match
 from ...model.problem import Problem
@@ -104,27 +105,25 @@ class Installer:
         done = [cookie for cookie in targets if cookie not in progress.failed]
         await self._retire([rule for rule in present(done) if rule.key not in targets[rule.cookie]], progress)
 
-    async def repair(
-        self, targets: Mapping[int, Rules], down: Container[tuple[str, int | None]], progress: Progress
-    ) -> None:
-        """Add what is missing, with no pause. The old rules stay, and so does a flow that would need a fence.
+    def repair_steps(self, cookie: int, target: Rules, is_dead: bool, keeps_chain: bool) -> list[list[Rule]]:
+        """What to add, with no pause. The old rules stay, and so does a flow that would need a fence.
 
-        A flow whose rules use a port that is `down` has no packets to spare, so all its rules go in the first step.
+        A flow that is dead has no packets to spare, so all its rules go in one step.
         """
-        steps: list[list[Rule]] = [[], [], []]
-        for cookie, target in targets.items():
-            old = self.tables.of(cookie)
-            missing = list(target.values() if self._unconfirmed[cookie] else self._missing(cookie, target))
-            delivers = any(rule.output is not None for rule in target.values())
-            if any(map(self.obstacle, missing)) or (delivers and self._to_fence(old, target, missing)):
-                continue
-            if any((rule.node, rule.in_port) in down or (rule.node, rule.output) in down for rule in old.values()):
-                steps[0] += reversed(missing)
-            else:
-                for rule in missing:
-                    steps[self._step_of(rule)].append(rule)
-        for rules in steps:
-            await self._send(rules, progress)
+        missing = list(target.values() if self._unconfirmed[cookie] else self._missing(cookie, target))
+        if any(map(self.obstacle, missing)):
+            return []
+        delivers = any(rule.output is not None for rule in target.values())
+        if delivers and not keeps_chain and self._to_fence(self.tables.of(cookie), target, missing):
+            return []
+        if is_dead:
+            return [missing[::-1]]
+        steps = (LABELLED, UNREACHED_HEADS, HEADS_IN_USE)
+        return [[rule for rule in missing if self._step_of(rule) == step] for step in steps]
+
+    async def add_in_steps(self, flows: list[list[list[Rule]]], progress: Progress) -> None:
+        for step in zip_longest(*flows, fillvalue=()):
+            await self._send(chain.from_iterable(step), progress)
 
     def _step_of(self, rule: Rule) -> int:
         if rule.match is None:
@@ -139,7 +138,7 @@ class Installer:
         """Why it cannot be added now."""
         if rule.node not in self.sessions:
             return f"switch {rule.node} is not connected"
-        if rule.key in self.foreign[rule.node]:
+        if (foreign := self.foreign[rule.node]) and rule.key in foreign:
             return f"switch {rule.node} has another's rule with the same match and priority {rule.priority}; remove it"
         return None
 
@@ -210,7 +209,7 @@ class Installer:
             refusals = await session.apply([(wire.deletion if deleting else wire.addition)(rule) for rule in rules])
         except (SwitchError, asyncio.CancelledError) as error:
             for rule in rules:
-                self.tables.put(replace(rule, output=UNKNOWN_OUTPUT))
+                self.tables.put(rule._replace(output=UNKNOWN_OUTPUT))
                 failed[rule.cookie] = f"switch {node} did not confirm: {error}"
             if isinstance(error, asyncio.CancelledError):
                 raise
@@ -229,4 +228,4 @@ class Installer:
 
 
 def _dropping(rule: Rule) -> Rule:
-    return replace(rule, push=None, swap=None, pop=False, output=None)
+    return rule._replace(push=None, swap=None, pop=False, output=None)

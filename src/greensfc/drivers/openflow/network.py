@@ -28,7 +28,7 @@ from .tables import UNKNOWN_OUTPUT, Rules, Tables
 #: How often whole tables are read. Each poll compares only the number of our rules.
 AUDIT_S = 60.0
 #: Flows that are compiled before the event loop gets a turn.
-AT_A_TIME = 10
+AT_A_TIME, REPAIRED_AT_A_TIME = 10, 50
 log = logging.getLogger(__name__)
 
 
@@ -101,24 +101,36 @@ class OpenFlowNetwork:
 
     def repair(self, changes: Changes) -> asyncio.Future[None]:
         """It does not wait for the tables' lock, but takes its flows away from whatever is being installed."""
-        for name in changes:
+        chain_kept = {}
+        for name, (flow, route) in changes.items():
             self._asked.pop(name, None)
+            cookie = flow_cookie(name)
+            old_flow, old_route = self._flows.get(cookie, (None, None))
+            same = old_flow is flow and _functions(old_route) == _functions(route)
+            chain_kept[cookie] = same and cookie not in self._tables.unsettled
         self._want(changes)
-        cookies = list(map(flow_cookie, changes))
-        self._installer.overtake(set(cookies))
-        task = asyncio.create_task(self._repair(cookies))
+        self._installer.overtake(set(chain_kept))
+        task = asyncio.create_task(self._repair(chain_kept))
         for tasks in (self._tasks, self._repairs):
             tasks.add(task)
             task.add_done_callback(tasks.discard)
         return task
 
-    async def _repair(self, cookies: list[int]) -> None:
-        targets = {}
-        for cookie in cookies:
-            with suppress(InputError):
-                targets[cookie] = self._target(cookie)
-        with self._installer.tracking() as progress:
-            await self._installer.repair(targets, self._ports.down, progress)
+    async def _repair(self, chain_kept: dict[int, bool]) -> None:
+        """In shares, so that the switches work on one while the next is compiled."""
+        cookies, installer = list(chain_kept), self._installer
+        with installer.tracking() as progress:
+            async with asyncio.TaskGroup() as group:
+                for first in range(0, len(cookies), REPAIRED_AT_A_TIME):
+                    flows = []
+                    for cookie in filter(progress.goes_on, cookies[first : first + REPAIRED_AT_A_TIME]):
+                        is_dead = self._ports.break_any(self._tables.of(cookie).values())
+                        with suppress(InputError):
+                            flows.append(
+                                installer.repair_steps(cookie, self._target(cookie), is_dead, chain_kept[cookie])
+                            )
+                    group.create_task(installer.add_in_steps(flows, progress))
+                    await asyncio.sleep(0)
 
     def watch_functions(self, changed: Callable[[str], None]) -> None:
         self._ports.on_server = changed
@@ -348,3 +360,7 @@ class OpenFlowNetwork:
                 self._monitor.record(f"switch {node} was changed from outside", f"mending {surprises} rules")
         if self._tables.unsettled:
             self._mending_due.set()
+
+
+def _functions(route: Route | None) -> list[str] | None:
+    return [stop.function for stop in route.stops] if route else None

@@ -1,11 +1,12 @@
 """Which ports are down, and what that says about links and functions."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from ...control.drivers import Report
 from ...control.messages import LinkChanged
 from ...model.problem import Problem
 from ..inventory import Inventory
+from .rules import Rule
 
 
 class Ports:
@@ -32,6 +33,9 @@ class Ports:
         if self._node_of[server] not in self._connected:
             return {}
         return {function: self.down.isdisjoint(ports) for function, ports in self._functions[server].items()}
+
+    def break_any(self, rules: Iterable[Rule]) -> bool:
+        return any((rule.node, rule.in_port) in self.down or (rule.node, rule.output) in self.down for rule in rules)
 
     def forget(self, node: str) -> None:
         """A switch that has left may still forward, so nothing fails for that."""

@@ -8,9 +8,10 @@ Replies get the same segments backwards, through the same lanes.
 
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, replace
+from functools import lru_cache
 from hashlib import blake2b
 from ipaddress import IPv4Network
+from typing import NamedTuple
 
 from ...model.errors import InputError
 from ...model.faults import quote
@@ -31,8 +32,7 @@ Key = tuple[str, int, int, Match | None, int | None]
 Fields = dict[str, int | str | tuple[str, str]]
 
 
-@dataclass(frozen=True)
-class Rule:
+class Rule(NamedTuple):
     """Its actions are `push`, `swap` or `pop`, at most one of them, and then `output`."""
 
     node: str
@@ -77,6 +77,8 @@ class Rule:
         return f"{','.join(words)},actions={','.join(actions) or 'drop'}"
 
 
+# One object for each match spares every look-up of a key the slow comparison of two.
+_swapped = lru_cache(maxsize=2**16)(swapped)
 _OVS_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
 
 
@@ -102,7 +104,7 @@ def flow_cookie(flow: str) -> int:
 
 
 def reply_match(flow: Flow) -> Match | None:
-    return swapped(flow.match) if flow.match and flow.return_mbps is not None else None
+    return _swapped(flow.match) if flow.match and flow.return_mbps is not None else None
 
 
 def flow_rules(inventory: Inventory, flow: Flow, route: Route | None, labels: Iterable[int]) -> list[Rule]:
@@ -199,7 +201,7 @@ def _segment(inventory: Inventory, head: Rule, path: tuple[str, ...], labels: It
     if len(path) == 1:
         return [head]
     ports, label = inventory.port_towards, _next_label(labels)
-    rules = [replace(head, push=label, output=ports[path[0], path[1]])]
+    rules = [Rule(head.node, head.cookie, head.in_port, head.match, push=label, output=ports[path[0], path[1]])]
     crossed = {(path[0], path[1])}
     for before, node, after in zip(path, path[1:], path[2:], strict=False):
         swap = None

@@ -1,9 +1,8 @@
 """Our rules as the switches are known to hold them. Labels live only here, so a restart finds them again."""
 
 import random
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from itertools import count
 
 from ...model.errors import InputError
@@ -24,7 +23,7 @@ class Tables:
         #: The cookies whose rules may differ from what is wanted.
         self.unsettled: set[int] = set()
         self._by_cookie: dict[int, dict[Key, Rule]] = {}
-        self._labels: Counter[int] = Counter()
+        self._labels: dict[int, int] = {}
         # A random start makes it unlikely to meet the labels on a switch that has not been read yet.
         self._turns = count(random.randrange(len(LABELS)))
 
@@ -32,10 +31,12 @@ class Tables:
         return self._by_cookie.get(cookie, {})
 
     def put(self, rule: Rule) -> None:
-        if old := self.at[rule.node].get(rule.key):
+        key = rule.key
+        if old := self.at[rule.node].get(key):
             self.remove(old)
-        self.at[rule.node][rule.key] = self._by_cookie.setdefault(rule.cookie, {})[rule.key] = rule
-        self._labels.update(_labels(rule))
+        self.at[rule.node][key] = self._by_cookie.setdefault(rule.cookie, {})[key] = rule
+        for label in _labels(rule):
+            self._labels[label] = self._labels.get(label, 0) + 1
         self.unsettled.add(rule.cookie)
 
     def remove(self, rule: Rule) -> None:
@@ -68,18 +69,21 @@ class Tables:
                 segments.append([])
             segments[-1].append(rule)
         cookie = flow_cookie(flow.id)
-        present, users = self.of(cookie), defaultdict(set)
+        present, users = self.of(cookie), defaultdict(list)
         for rule in present.values():
             for label in _labels(rule):
-                users[label].add(rule)
+                users[label].append(rule)
         rules: list[Rule] = []
         # A segment of the way out and one of the way back may end alike, and must not take each other's labels.
         pushed = {rule.push for rule in present.values() if rule.push}
         claimed: set[int] = set()
         for segment in segments:
+            if len(segment) == 1:  # It has no label.
+                rules += segment
+                continue
             found = _labels_in_place(segment, present, pushed | claimed)
             labelled = self._labelled(segment, found)
-            fits = all(label not in claimed and users[label].issubset(labelled) for label in found.values())
+            fits = all(label not in claimed and set(labelled).issuperset(users[label]) for label in found.values())
             taken = any(self.at.get(rule.node, {}).get(rule.key, rule).cookie != cookie for rule in labelled[1:])
             if fits and not taken:
                 claimed.update(found.values())
@@ -99,15 +103,16 @@ class Tables:
         raise InputError("all MPLS labels are in use; merge some flows")
 
 
-def _labels(rule: Rule) -> Iterator[int]:
-    return (label for label in (rule.label, rule.push, rule.swap) if label)
+def _labels(rule: Rule) -> Iterable[int]:
+    return filter(None, (rule.label, rule.push, rule.swap))
 
 
 def _relabelled(rule: Rule, labels: Mapping[int, int]) -> Rule:
-    def new(label: int | None) -> int | None:
-        return labels.get(label, label) if label else None
-
-    return replace(rule, label=new(rule.label), push=new(rule.push), swap=new(rule.swap))
+    node, cookie, in_port, match, label, push, swap, pop, output, priority = rule
+    label = label and labels.get(label, label)
+    push = push and labels.get(push, push)
+    swap = swap and labels.get(swap, swap)
+    return Rule(node, cookie, in_port, match, label, push, swap, pop, output, priority)
 
 
 def _labels_in_place(segment: list[Rule], present: Rules, spoken_for: set[int]) -> dict[int, int]:
@@ -121,7 +126,7 @@ def _labels_in_place(segment: list[Rule], present: Rules, spoken_for: set[int]) 
         # Rules in the middle alone could be those of another place in the chain.
         if rule.label and rule.label not in found and (found or rule.pop):
             for old in present.values():
-                alike = (old.node, old.in_port, old.output) == (rule.node, rule.in_port, rule.output)
+                alike = old.node == rule.node and (old.in_port, old.output) == (rule.in_port, rule.output)
                 if alike and old.label and old.label not in spoken_for and old.label not in found.values():
                     found[rule.label] = old.label
     return found if len(set(found.values())) == len(found) else {}

@@ -4,7 +4,6 @@ Flow-mods are packed here, since os-ken takes so long over each that a repair wo
 """
 
 import struct
-from dataclasses import replace
 from functools import lru_cache
 from ipaddress import IPv4Network
 from socket import inet_aton
@@ -81,8 +80,7 @@ def read_rule(node: str, entry: Any) -> Rule | None:
     label = label if isinstance(label, int) and label < 2**32 else None
     port = getattr(by_type.get(ofp.OFPAT_OUTPUT), "port", None)
     pushes = ofp.OFPAT_PUSH_MPLS in by_type
-    rule = replace(
-        bare,
+    rule = bare._replace(
         push=label if pushes else None,
         swap=None if pushes else label,
         pop=ofp.OFPAT_POP_MPLS in by_type,
@@ -91,7 +89,7 @@ def read_rule(node: str, entry: Any) -> Rule | None:
     plain = all(each.type == ofp.OFPIT_APPLY_ACTIONS for each in entry.instructions)
     if plain and not (entry.idle_timeout or entry.hard_timeout) and _gist(actions) == _gist(_parsed(_actions(rule))):
         return rule
-    return replace(bare, output=UNKNOWN_OUTPUT)
+    return bare._replace(output=UNKNOWN_OUTPUT)
 
 
 def _read_match(fields: dict[str, Any]) -> Match:
