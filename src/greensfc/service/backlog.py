@@ -51,7 +51,7 @@ class Backlog:
 
     def bring_forward(self, changes: Changes) -> Changes:
         """Returns those whose functions run already. No step that is still to come will give them an older route."""
-        pools = {name: _pools(route) for name, (_, route) in changes.items()}
+        pools = {name: pools_of(route) for name, (_, route) in changes.items()}
         unready = self.unready(set().union(*pools.values()))
         ready = {name: change for name, change in changes.items() if unready.isdisjoint(pools[name])}
 
@@ -108,7 +108,7 @@ def stops_at(route: Route | None, servers: set[str]) -> bool:
     return route is not None and any(stop.server in servers for stop in route.stops)
 
 
-def _pools(route: Route | None) -> set[Pool]:
+def pools_of(route: Route | None) -> set[Pool]:
     return {(stop.server, stop.function) for stop in route.stops} if route else set()
 
 

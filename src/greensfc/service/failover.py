@@ -8,7 +8,12 @@ from functools import partial
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ..control import messages as m
+from ..control.transition import Pool
+from ..drivers.switched import Changes
 from ..model.failures import Failure, link_between
+from ..model.plan import Route
+from ..model.problem import Flow
+from .backlog import pools_of
 from .executor import Executor
 
 #: The longest that others wait for the switches to confirm a repair.
@@ -50,8 +55,7 @@ class Failover:
     def repair(self, actions: Iterable[m.Action], heard_at: float) -> None:
         """Send ahead the routes that a failure led to. The executor still gets all actions, and tidies up."""
         executor = self._executor
-        routes = {name: to for each in actions if isinstance(each, m.Reroute) for name, to in each.changes.items()}
-        if not (executor.switches and (ready := executor.steps.bring_forward(routes))):
+        if not (executor.switches and (ready := executor.steps.bring_forward(_free_to_go(actions)))):
             return
         self._sending.add(sending := executor.switches.repair(ready))
         sending.add_done_callback(partial(self._sent, heard_at))
@@ -72,6 +76,24 @@ class Failover:
             self._sending.clear()
             self._over.set()
             self._resume()
+
+
+def _free_to_go(actions: Iterable[m.Action]) -> Changes:
+    """The routes that these actions give in one step, and with no start of their own before it."""
+    started: set[Pool] = set()
+    seen: set[str] = set()
+    free: dict[str, tuple[Flow | None, Route | None]] = {}
+    for action in actions:
+        if isinstance(action, m.StartFunction):
+            started.add((action.server, action.function))
+        elif isinstance(action, m.Reroute):
+            for name, change in action.changes.items():
+                if name in seen or (started and not started.isdisjoint(pools_of(change[1]))):
+                    free.pop(name, None)
+                else:
+                    free[name] = change
+            seen.update(action.changes)
+    return free
 
 
 class Gathering:

@@ -13,11 +13,11 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from ..control import messages as m
+from ..control.books import Books
 from ..control.controller import Controller
 from ..control.document import to_document
 from ..control.drivers import Drivers, ScalingDriver
 from ..control.hosting import Counts
-from ..control.parts import parts_of
 from ..control.replan import Proposal
 from ..control.state import Options, State
 from ..model.errors import InputError
@@ -230,6 +230,7 @@ class Service:
         """Have the controller take an event. What follows from it waits for `_store`."""
         controller, now = self.controller, time.time()
         flow = _flow_of(event)
+        spares = _spares(controller.books)
         was_measured = flow and controller.state.knowledge.knows(flow)
         try:
             actions = controller.handle(event, now)
@@ -249,7 +250,7 @@ class Service:
         self.executor.stage([each for each in actions if isinstance(each, Step)], bool(failed_parts(event)))
         self.searches.stage(controller, actions)
         self.events[type(event).__name__] += 1
-        if touched:
+        if touched or (self._options.survive and _spares(controller.books) != spares):
             self._changes += 1
         return actions, result
 
@@ -354,9 +355,14 @@ class Service:
             self.report(event)
 
 
+def _spares(books: Books) -> tuple[object, ...]:
+    """What a protected plan says beside its routes."""
+    return books.kept, books.checked, books.contingencies
+
+
 def _servers_of(event: m.Event, problem: Problem) -> Iterable[str]:
     if isinstance(event, m.PartsChanged):
-        return parts_of(event.failure, problem).servers
+        return [*event.failure.servers, *(each.id for each in problem.servers if each.node in event.failure.nodes)]
     return [event.server] if isinstance(event, m.ServerChanged) else []
 
 
