@@ -81,12 +81,9 @@ def stress(
             "`greensfc check` lists), so it is not protected as it states; these figures are for new repairs"
         )
     if _runs_above_limit_in_failure(problem, plan):
-        policy = problem.policy
-        share = max(policy.max_link_utilization, policy.max_server_utilization)
-        problem = problem.model_copy(update={"policy": policy.model_copy(update={"max_utilization_in_failure": share})})
         notes.append(
-            f"the plan is above the max_utilization_in_failure of {percent(policy.max_utilization_in_failure)} "
-            f"before anything fails, so repairs may fill {percent(share)}, as normal running may"
+            f"the plan is above the max_utilization_in_failure of {percent(problem.policy.max_utilization_in_failure)} "
+            "before anything fails; a failure that leaves it so has no valid repair, and loses every flow that it hits"
         )
     from ..solvers.survival.repairing import best_repairs  # Reports import this module, and need no Numba.
 
