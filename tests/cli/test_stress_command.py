@@ -119,8 +119,8 @@ def test_repairs_do_not_use_what_the_plan_does_without():
     assert [(case.name, case.lost_mbps) for case in losing] == [("link B-C", 55), ("link A-B", 50)]
 
 
-@pytest.mark.parametrize(("share", "lost_mbps", "noted"), [(0.7, 50, False), (0.3, 10, True)])
-def test_the_limit_in_failure_binds_unless_the_plan_is_above_it_already(share, lost_mbps, noted):
+@pytest.mark.parametrize(("share", "lost_mbps", "noted"), [(0.8, 10, False), (0.7, 50, False), (0.3, 50, True)])
+def test_the_limit_in_failure_binds_and_a_plan_that_is_above_it_already_is_noted(share, lost_mbps, noted):
     """The one instance of the standby has room for web only at 80%."""
     problem = Problem(**square_data(), policy={"max_utilization_in_failure": share})
     found = greensfc.stress(problem, Plan(**protected_plan_data()), "server")

@@ -97,7 +97,6 @@ def stress(
 
 
 def _runs_above_limit_in_failure(problem: Problem, plan: Plan) -> bool:
-    """Then no repair could be valid, since the flows that a failure does not hit stay where they are."""
     facts = gather(problem, plan)
     shares = [arc.utilization for arc in facts.arcs if arc.planned_mbps]
     shares += (entry.busy_share for entry in facts.servers)
