@@ -39,10 +39,15 @@ class Demand:
 
 def _lightest(loads: Array, priorities: Array, certain: Array, spare: float) -> float:
     """The least load that is left when flows, or parts of them, worth `spare` priority are left out."""
-    optional = np.flatnonzero(~certain & (priorities > 0))
-    optional = optional[np.argsort(-loads[optional] / priorities[optional])]
-    shed = fractional_knapsack(spare, priorities[optional], loads[optional])
+    optional = ~certain & (priorities > 0)
+    shed = most_shed(loads[optional], priorities[optional], spare)
     return float(max(0.0, loads[priorities > 0].sum() - shed)) * (1 - NOISE)
+
+
+def most_shed(loads: Array, priorities: Array, spare: float) -> float:
+    """The most load that flows, or parts of them, worth `spare` priority can have."""
+    order = np.argsort(-loads / priorities)
+    return fractional_knapsack(spare, priorities[order], loads[order])
 
 
 def _without_pinned(net: Network) -> Array:

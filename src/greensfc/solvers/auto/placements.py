@@ -1,5 +1,7 @@
 """Whether some servers' slots can be filled so as to meet every cover, and if not, which other servers could help."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...routing.compiled import Array
@@ -45,17 +47,21 @@ class Placements:
         design[choosing] = answer.solutions[-1][columns[choosing]] > 0.5
         return design, False
 
-    def helpers(self, on: Array, candidates: Array) -> list[int]:
-        """Given that `on` cannot do: candidates of which one is needed. Those that come first are ruled out first.
+    def is_impossible(self, on: Array) -> bool:
+        return self.solve(on)[1]
 
-        The others are turned on in `on`.
-        """
-        wider = on.copy()
-        wider[candidates] = True
-        if not len(candidates) or self.solve(wider)[1]:
-            on[candidates] = True
-            return []
-        if len(candidates) == 1 or not self.clock.left:
-            return list(candidates)
-        half = len(candidates) // 2
-        return self.helpers(on, candidates[:half]) + self.helpers(on, candidates[half:])
+
+def helpers(is_impossible: Callable[[Array], bool], on: Array, candidates: Array, clock: Clock) -> list[int]:
+    """Given that `on` cannot do: candidates of which one is needed. Those that come first are ruled out first.
+
+    The others are turned on in `on`.
+    """
+    wider = on.copy()
+    wider[candidates] = True
+    if not len(candidates) or is_impossible(wider):
+        on[candidates] = True
+        return []
+    if len(candidates) == 1 or not clock.left:
+        return list(candidates)
+    half = len(candidates) // 2
+    return helpers(is_impossible, on, candidates[:half], clock) + helpers(is_impossible, on, candidates[half:], clock)

@@ -19,7 +19,7 @@ from . import tuning
 from .covers import CoverFinder, tightest_first
 from .cut_pool import CutPool
 from .master import Demand, Master, cpu_bound, rounded_up
-from .placements import Placements
+from .placements import Placements, helpers
 from .sizing.counts import needs_sizing
 from .sizing.site_prover import SiteProver
 
@@ -31,6 +31,12 @@ def quick_bound(incumbent: Incumbent, priority: float, useful: Array | None = No
         useful = np.where(net.may_host.any(axis=1), net.limit[net.of_servers], 0)
     incumbent.bound_power(priority, net.base_w + rounded_up(net, cpu_bound(net, demand, useful) + demand.link_w))
     return demand
+
+
+def master_gap(incumbent: Incumbent) -> float:
+    gap = 1 - incumbent.cost_bound / (incumbent.score.cost or 1)
+    slack = gap / tuning.GAP_PER_MASTER_GAP if len(incumbent.job.net.servers) > tuning.MANY_SERVERS else 0.0
+    return max(slack, PROOF_TOLERANCE / 10)
 
 
 class Prover:
@@ -117,7 +123,7 @@ class Prover:
                 self.job.clock,
                 seconds=np.inf if self.repeatable else seconds,
                 watch=None if self.repeatable else note,
-                mip_rel_gap=self._master_gap(),
+                mip_rel_gap=master_gap(incumbent),
                 **tuning.LEAN_HIGHS,
                 **self.limits,
             )
@@ -135,8 +141,8 @@ class Prover:
             on = answer.solutions[-1][master.on] > 0.5
             if self._learn_from(net.may_host & on[:, None], demand):
                 continue
-            if (helpers := self._needed_for_slots(on, demand)) is not None:
-                master.need_one_of(helpers)
+            if (needed := self._needed_for_slots(on, demand)) is not None:
+                master.need_one_of(needed)
                 continue
             if not demand.certain[incumbent.worth_carrying].all() or self.job.alpha:
                 return
@@ -146,11 +152,6 @@ class Prover:
             if bound > -np.inf:
                 set_aside = min(set_aside, bound)
                 master.need_one_of(np.flatnonzero(~on))
-
-    def _master_gap(self) -> float:
-        gap = 1 - self.incumbent.cost_bound / (self.incumbent.score.cost or 1)
-        slack = gap / tuning.GAP_PER_MASTER_GAP if len(self.net.servers) > tuning.MANY_SERVERS else 0.0
-        return max(slack, PROOF_TOLERANCE / 10)
 
     def _learn_from(self, design: Array, demand: Demand) -> bool:
         """Whether the design strands a flow, of which covers are then learnt."""
@@ -172,7 +173,8 @@ class Prover:
                 off = np.flatnonzero(~on)
                 # Servers in the fewest covers are the least likely to help.
                 mentions = np.bincount(placements.servers, minlength=len(on))[off]
-                return np.array(placements.helpers(on.copy(), off[np.argsort(mentions, kind="stable")]), int)
+                candidates = off[np.argsort(mentions, kind="stable")]
+                return np.array(helpers(placements.is_impossible, on.copy(), candidates, self.job.clock), int)
             if design is None or not self._learn_from(design, demand):
                 break
         return None

@@ -51,6 +51,7 @@ class FailureCoverFinder:
         self.hopeless, self.threats = hopeless, hopeless.threats
         self._found = CutPool(job.net)
         self._finder = CoverFinder(replace(job, net=self.threats.loosest), self._found, rng)
+        self.needs_router = self._finder.needs_router
 
     def stranded(self, design: Array, failure: int, flows: Array, most: int) -> list[int]:
         """Up to `most` of these flows that are owed something, and proven to have no route in the failure."""
