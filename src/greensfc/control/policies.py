@@ -193,17 +193,20 @@ class AutoPolicy(Policy):
         return state.knowledge.growth(now, 600 + max((server.boot_s for server in state.network.servers), default=0))
 
     def _relief(self, state: State, now: float) -> tuple[Attempt, ...]:
-        """Move a few flows among the servers that are on."""
-        servers = tuple(state.servers("on"))
+        """Move a few flows among the servers that are on. A standby is woken only if the others have no room."""
+        running, standbys = tuple(state.servers("on")), state.books.standbys()
+        choices = [tuple(server for server in running if server.id not in standbys), running] if standbys else [running]
         forecast = state.forecast()
         guard = self._guard(state, now)
         roomy, tight = (state.scaled(forecast, guard * room) for room in (self.ROOM, self.LEAST_ROOM))
-        if not state.capacity.may_carry(tight.values(), servers):
-            return ()
         attempts = [
-            Attempt("esfra", servers, rates, largest_last=order) for rates in (roomy, tight) for order in (True, False)
+            Attempt("esfra", servers, rates, largest_last=order)
+            for servers in choices
+            if state.capacity.may_carry(tight.values(), servers)
+            for rates in (roomy, tight)
+            for order in (True, False)
         ]
-        return (*attempts, Attempt("auto", servers, tight, alpha=1.0))
+        return (*attempts, Attempt("auto", running, tight, alpha=1.0)) if attempts else ()
 
     def _switching(
         self, state: State, now: float, alpha: float = ALPHA, max_moves: int | None = None
@@ -224,7 +227,8 @@ class AutoPolicy(Policy):
             return server
         extra = (self.START_SURCHARGE - 1) * server.active_w
         peak_w = None if server.peak_w is None else server.peak_w + extra
-        return server.model_copy(update={"active_w": server.active_w + extra, "peak_w": peak_w})
+        idle_w = server.idle_w + extra if state.options.survive else server.idle_w
+        return server.model_copy(update={"active_w": server.active_w + extra, "idle_w": idle_w, "peak_w": peak_w})
 
     def _review(self, state: State, now: float) -> Wish | None:
         """Look for a plan on fewer watts, if one seems possible and would last."""
