@@ -1,9 +1,10 @@
-"""The three policies on generated and on measured traffic. Prints Markdown; exits 1 if a target is missed.
+"""The three policies on generated and on measured traffic, and `auto` while servers fail.
 
-The second half of each series is scored.
+Prints Markdown; exits 1 if a target is missed. The second half of each series is scored.
 """
 
 from dataclasses import replace
+from datetime import timedelta
 
 import harness
 from harness import row, table
@@ -19,16 +20,31 @@ ALL_ACTIVE_KWH = 441.7
 MOST_UNSERVED = 0.001
 MOST_CYCLES = 50
 MOST_WALL_S = 300
+# And with `survive`, while each server in turn fails.
+OUTAGE = timedelta(hours=1)
+MOST_PROTECTED_KWH = 200
+MOST_PROTECTED_UNSERVED = 0.0003
+
+
+def cut_short(series, steps):
+    return replace(series, times=series.times[:steps], rates=series.rates[:steps])
+
+
+def middle(series):
+    return series.times[len(series.times) // 2]
+
+
+def figures(run):
+    return f"{run.energy_kwh:,.1f}", f"{run.unserved_share:.4%}", f"{run.route_changes:,}", run.power_cycles
 
 
 def run_policies(name, problem, series, steps):
     harness.warm_up("auto")
-    series = replace(series, times=series.times[:steps], rates=series.rates[:steps])
+    series = cut_short(series, steps)
     runs = []
     for policy in POLICIES:
-        run = greensfc.replay(problem, series, policy, score_from=series.times[len(series.times) // 2])
-        figures = f"{run.energy_kwh:,.1f}", f"{run.unserved_share:.4%}", f"{run.route_changes:,}", run.power_cycles
-        row(name, f"`{policy}`", *figures, f"{run.wall_s:.0f}")
+        run = greensfc.replay(problem, series, policy, score_from=middle(series))
+        row(name, f"`{policy}`", *figures(run), f"{run.wall_s:.0f}")
         runs.append(run)
     return runs
 
@@ -74,8 +90,38 @@ def measured(options):
     yield from missed(name, targets)
 
 
+def each_server_in_turn(problem, series):
+    """In the problem's order, each in the middle of an equal share of the scored time."""
+    share = (series.times[-1] + (series.times[-1] - series.times[-2]) - middle(series)) / len(problem.servers)
+    starts = (middle(series) + (index + 0.5) * share - OUTAGE / 2 for index in range(len(problem.servers)))
+    return [
+        f"server:{server.id}@{start.isoformat()}/{OUTAGE.seconds}s"
+        for server, start in zip(problem.servers, starts, strict=True)
+    ]
+
+
+def surviving(options):
+    if not options.abilene:
+        harness.left_out("the measured weeks of Abilene", "--abilene PROBLEM SERIES")
+        return
+    problem = greensfc.load(options.abilene[0])
+    series = cut_short(greensfc.load_series(options.abilene[1]), options.steps)
+    failures = each_server_in_turn(problem, series)
+    harness.warm_up("auto")
+    table("Survive", *HEADINGS[2:-1], "Time protected", HEADINGS[-1])
+    for kinds in (None, "server"):
+        run = greensfc.replay(problem, series, score_from=middle(series), failures=failures, survive=kinds)
+        row(kinds or "nothing", *figures(run), f"{run.protected_share:.1%}" if kinds else "", f"{run.wall_s:.0f}")
+    targets = {
+        f"at most {MOST_PROTECTED_KWH} kWh": run.energy_kwh <= MOST_PROTECTED_KWH,
+        f"at most {MOST_PROTECTED_UNSERVED:.2%} unserved": run.unserved_share <= MOST_PROTECTED_UNSERVED,
+        f"within {MOST_WALL_S} s": run.wall_s <= MOST_WALL_S,
+    }
+    yield from missed("Abilene, while servers fail", targets)
+
+
 def main():
-    parts = {"generated": generated, "measured": measured}
+    parts = {"generated": generated, "measured": measured, "surviving": surviving}
     parser = harness.new_parser(__doc__)
     parser.add_argument("--seeds", type=harness.positive(int), default=2, help="generated problems")
     parser.add_argument("--steps", type=harness.positive(int), help="cut each series short, to try the script")

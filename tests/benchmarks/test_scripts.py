@@ -65,7 +65,9 @@ def test_a_short_trial_prints_the_manuals_tables(script, parts, trial, tmp_path)
     assert headings(printed) == headings_in_the_manual(script, parts.split())
 
 
-@pytest.mark.parametrize("command", ["auto.py authors", "grr.py authors", "replay.py measured", "deployments.py bari"])
+@pytest.mark.parametrize(
+    "command", ["auto.py authors", "grr.py authors", "replay.py measured surviving", "deployments.py bari"]
+)
 def test_data_that_is_not_given_is_left_out_with_a_note(command, tmp_path):
     printed = run(command, tmp_path)
     assert printed.strip().startswith("Left out: ")
@@ -86,6 +88,15 @@ def test_published_plans_are_read_from_the_folder_that_is_given(tmp_path):
     printed = run("deployments.py bari --seeds 1 --bari .", tmp_path)
     assert headings(printed) == headings_in_the_manual("deployments.py", ["bari --bari FOLDER"])
     assert "| internet2-7 | 300 W | 100 W | 100 W | 1 of 1 |" in printed
+
+
+def test_each_server_fails_in_turn_in_the_series_that_is_given(tmp_path):
+    problem = written_problem({"AB": {}}, {"A1": {}, "A2": {}}, [{"target": "B", "chain": ["fw"]}])
+    write_json(tmp_path / "p.json", problem)
+    (tmp_path / "s.csv").write_text("time,A>B\n" + "".join(f"2024-01-01T0{hour}:00Z,1\n" for hour in range(10)))
+    printed = run("replay.py surviving --abilene p.json s.csv", tmp_path)
+    assert headings(printed) == headings_in_the_manual("replay.py", ["surviving --abilene PROBLEM SERIES"])
+    assert re.search(r"\| server \| [\d.]+ \| 0\.0000% ", printed)
 
 
 def test_every_topology_format_is_measured(tmp_path):

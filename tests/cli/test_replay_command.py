@@ -55,6 +55,16 @@ def test_several_policies():
     assert len(gzip.decompress(Path("steps.jsonl.gz").read_bytes()).splitlines()) == 9
 
 
+def test_the_time_protected_is_shown_for_the_policies_that_can_survive():
+    result = json.loads(run("s.csv --survive link --policy all -o -").stdout)
+    assert (result["survive"], list(result["policies"])) == (["link"], ["auto", "always-on"])
+    headings, row = run("s.csv --survive server").stdout.splitlines()[1:]
+    assert (headings.split()[2], row.split()[3]) == ("Protected", "0.00%")
+    for line, remedy in (("--survive server --policy paper", "use auto"), ("--survive disk", "use any of server")):
+        done = run(f"s.csv {line}")
+        assert done.exit_code == 2 and remedy in done.stderr
+
+
 def test_a_folder_of_sndlib_matrices():
     Path("matrices").mkdir()
     for hour, rate in enumerate([10, 50]):

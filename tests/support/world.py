@@ -289,7 +289,9 @@ class World:
         if not status.kinds:
             assert not status.protected and plan.contingencies is None
             return
-        assert set(status.standbys) == set(self.in_state("on")) - {name for name, used in self.in_use().items() if used}
+        assert set(status.standbys) == {
+            each.server for each in plan.servers if each.state == "idle" and each.functions
+        } & set(self.in_state("on"))
         assert status.working == bool(self.repair_tasks())
         assert status.current or status.working or not isinstance(event, m.Tick)
         assert not [found for entry in plan.contingencies for each in entry.routes for found in self._obstacles(each)]
@@ -307,8 +309,7 @@ class World:
         for entry in plan.servers:
             name, server = entry.server, self.servers[entry.server]
             assert self.power[name] != "off" or name in self.failed_servers or not server.stays_on, name
-            if self.options.survive and not server.stays_on:
-                assert (entry.state != "off") == (self.power[name] == "on"), name
+            assert entry.state == "off" or server.stays_on or self.power[name] == "on", name
             if self.power[name] == "on":
                 if self.options.survive and name in self.started:
                     assert set(entry.functions) - self.on_demand == self.started[name], name

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Mapping
 import numpy as np
 
 from ..model.fields import Minimize
-from ..model.plan import Routing
+from ..model.plan import Route, Routing
 from ..model.problem import MAX_CHAIN, MAX_UNORDERED_CHAIN, Problem
 from ..routing.booking import add_route, add_routes, new_ledger, remove_route, span_of
 from ..routing.building import build_network, delay_budget, has_uneven_delays, repeated_stops
@@ -21,7 +21,7 @@ from ..routing.steps import STEP
 from ..solvers.sequential import Rule, place_flows
 from .capacity import Capacity
 from .demand import Demand
-from .hosting import Hosting
+from .hosting import Hosting, Running
 from .parts import with_fields
 
 # Enough for all but freak cases, and never more than a few hundredths of a second.
@@ -102,6 +102,14 @@ class Allocator:
         others = np.flatnonzero((nodes == nodes[index]) & self._can_host[:, self.names.functions[function]])
         return [self.network.servers[other].id for other in others if other != index]
 
+    def counts(self, running: Running) -> Array:
+        """[server, function]"""
+        counts = np.zeros(self.net.may_host.shape)
+        for server, functions in running.items():
+            for function, number in functions.items():
+                counts[self.names.servers[server], self.names.functions[function]] = number
+        return counts
+
     def new_loads(self) -> Ledger:
         return new_ledger(self.net)._replace(pool=self._pool)
 
@@ -111,6 +119,13 @@ class Allocator:
         flows, verdicts = np.zeros(1, np.int64), np.zeros(1, np.int8)
         place_flows(self._net_for(urgent), loads, Rule(self._costs, nearest), self.work, flows, EFFORT, verdicts)
         return loads.pool[span_of(loads, 0)].tolist() if loads.length[0] >= 0 else None
+
+    def route(self, demand: Demand, steps: list[int]) -> Route:
+        flow, rate, _ = demand
+        route = Route.model_validate(self.codec.route(flow, steps, rate) | {"assumed_mbps": None})
+        if self.codec.faults(flow, route):
+            raise RuntimeError(f"flow {flow.id} got an invalid route, which is a fault in greensfc")
+        return route
 
     def take(self, demand: Demand, steps: list[int], loads: Ledger) -> bool:
         """Add what a route uses to the loads, if it fits."""

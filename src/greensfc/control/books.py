@@ -10,9 +10,7 @@ from ..model.check import check
 from ..model.fields import FailureKind
 from ..model.plan import Plan, Rejection, Route, Routing, ServerPlan, Settings, Summary
 from ..model.problem import Flow, Problem
-from ..model.tariffs import Tariffs, Totals
-from ..model.usage import draw_w as server_draw_w
-from ..model.usage import link_draws, reserved_by
+from ..model.tariffs import Totals
 from ..routing.booking import ledger_from
 from ..routing.compiled import Array
 from ..routing.convert import server_entries
@@ -23,7 +21,7 @@ from ..routing.network import NO_DELAY_BOUND, ROUNDING, Network
 from .allocator import Allocator
 from .contingencies import with_contingencies
 from .demand import Demand, Demands, at_rate
-from .hosting import Counts
+from .hosting import Counts, Running
 from .parts import Arc, Contingencies, with_fields
 
 
@@ -53,7 +51,7 @@ class Books:
         self._steps: dict[str, list[int]] = {}
         #: With `survive`: by server that is up, what goes on running even if no route needs it. It is replaced and
         #: never changed, like the stored repairs, so that a copy of the books keeps its own.
-        self.kept: Mapping[str, Counts] = {}
+        self.kept: Running = {}
         self.contingencies: Contingencies = {}
         self.failed_arcs: frozenset[Arc] = frozenset()
         #: Another object after each change that can break a repair, and the last that the repairs were checked for.
@@ -97,11 +95,7 @@ class Books:
     def allocate(self, demand: Demand, nearest: bool, urgent: bool = False) -> bool:
         if (steps := self.allocator.place(demand, self.loads, nearest, urgent)) is None:
             return False
-        flow, rate, _ = demand
-        route = Route.model_validate(self.allocator.codec.route(flow, steps, rate) | {"assumed_mbps": None})
-        if self.allocator.codec.faults(flow, route):
-            raise RuntimeError(f"flow {flow.id} got an invalid route, which is a fault in greensfc")
-        self._record(demand, route, steps)
+        self._record(demand, self.allocator.route(demand, steps), steps)
         return True
 
     def _record(self, demand: Demand, route: Route, steps: list[int]) -> None:
@@ -159,20 +153,6 @@ class Books:
         servers = draw_w(net.servers, instances.servers["cpu"] - net.servers["pinned_cpu"])[chosen]
         return float(sum(servers.tolist()) + net.arcs["watts_per_mbps"] @ traffic.load[net.of_arcs])
 
-    def spare_w(self) -> float:
-        """What standbys and spare instances add to `standing_w`."""
-        if not self.kept:
-            return 0.0
-        meter, functions = self.allocator.meter, {function.id: function for function in self.network.functions}
-        per_watt, used, total = Tariffs(self.network).per_watt[meter.minimize], set(self.servers_in_use()), 0.0
-        for server in self.network.servers:
-            if server.id in used:
-                cpu = [reserved_by(functions, counts(server.id)).cpu for counts in (self.placed, self.needed)]
-                total += per_watt.get(server.node, 0.0) * server.watts_per_cpu * (cpu[0] - cpu[1])
-            elif server.id in self.kept and not server.stays_on:
-                total += per_watt.get(server.node, 0.0) * (server.idle_w - server.off_w)
-        return total / meter.unit
-
     def cpu_loads(self) -> list[float]:
         """By server, without what instances reserve."""
         return list(self.loads.load[self.allocator.net.of_servers].tolist())
@@ -207,41 +187,11 @@ class Books:
         """For those of these functions that are placed on it."""
         return {function: number for function, number in self.placed(server).items() if function in functions}
 
-    def has_running(self, servers: Iterable[str]) -> bool:
-        """Whether what is kept on these servers is all that the routes need there."""
-        return all(
-            number <= self.kept[server].get(function, 0)
-            for server in servers
-            for function, number in self.needed(server).items()
-        )
-
-    def keep(self, servers: Iterable[str]) -> None:
-        """Whatever is placed on these servers now goes on running."""
-        if changed := {name: counts for name in servers if (counts := self.placed(name)) != self.kept.get(name)}:
-            self.kept = {**self.kept, **changed}
-
-    def within(self, most: Mapping[str, Counts]) -> dict[str, Counts]:
-        """What would be kept with no more spares than these. Functions that take no room stay where a server does."""
-        on_demand, used, left = self.allocator.hosting.on_demand, set(self.servers_in_use()), {}
-        for server in self.network.servers:
-            name = server.id
-            if name in self.kept and (name in most or name in used or server.stays_on):
-                wanted, left[name] = most.get(name, {}), self.needed(name)
-                for function, number in self.kept[name].items():
-                    spare = min(number, wanted.get(function, 0)) if function in on_demand else number
-                    if spare > left[name].get(function, 0):
-                        left[name][function] = spare
-        return left
-
-    def shed(self, most: Mapping[str, Counts]) -> list[str]:
-        """Keep no more spare instances than these. Returns the servers that lose some."""
-        before = self.kept
-        self.kept = self.within({name: most.get(name, {}) for name in before})
-        return [name for name, counts in before.items() if counts != self.kept[name]]
-
-    def standbys(self) -> tuple[str, ...]:
-        used = set(self.servers_in_use())
-        return tuple(server.id for server in self.network.servers if server.id in self.kept and server.id not in used)
+    def counts(self) -> Array | None:
+        """With `survive`, all that is placed, by server and function."""
+        if not self.survive:
+            return None
+        return self.allocator.counts({server.id: self.placed(server.id) for server in self.network.servers})
 
     def servers_in_use(self) -> list[str]:
         return [self.network.servers[server].id for server in np.flatnonzero(servers_in_use(self.loads))]
@@ -261,13 +211,14 @@ class Books:
             else:
                 rejected.append(Rejection(flow=name, reason=booking.reason or ""))
         hops, minimize = sum(len(route.path) - 1 for route in routes), self.allocator.meter.minimize
+        servers = server_entries(self.network, self.allocator.net, self.loads, "long", self.counts())
         problem, survive = self.problem(), self.survive or None
         plan = Plan(
             settings=Settings(
                 algorithm=algorithm, horizon="long", routing=self.routing, minimize=minimize, survive=survive
             ),
             summary=Summary(admitted=len(routes), rejected=len(rejected), hops=hops, **self.totals()._asdict()),
-            servers=self._server_entries(),
+            servers=tuple(map(ServerPlan.model_validate, servers)),
             routes=tuple(routes),
             rejected=tuple(rejected),
         )
@@ -283,22 +234,4 @@ class Books:
 
     def totals(self) -> Totals:
         """What the plan in force draws."""
-        if not self.survive:
-            return self.allocator.meter.totals(self.loads)
-        network = self.network
-        functions, watts = {each.id: each for each in network.functions}, link_draws(network, self.arc_loads())
-        for server, entry, load in zip(network.servers, self._server_entries(), self.cpu_loads(), strict=True):
-            load += reserved_by(functions, entry.instances or {}).cpu
-            watts[server.node] += server_draw_w(server, entry.state, load)
-        return Tariffs(network).totals(watts)
-
-    def _server_entries(self) -> tuple[ServerPlan, ...]:
-        entries = server_entries(self.network, self.allocator.net, self.loads, "long")
-        sized = self.allocator.hosting.sized
-        for entry in entries:
-            if entry["server"] in self.kept:
-                counts = self.placed(entry["server"])
-                entry["state"] = "active" if entry["state"] == "active" else "idle"
-                entry["functions"] = [each.id for each in self.network.functions if each.id in counts]
-                entry["instances"] = {name: counts[name] for name in entry["functions"] if name in sized} or None
-        return tuple(map(ServerPlan.model_validate, entries))
+        return self.allocator.meter.totals(self.loads, self.counts())

@@ -6,6 +6,7 @@ from dataclasses import replace
 from . import messages as m
 from .books import Booking, Books
 from .hosting import Counts
+from .spares import has_running, keep_placed
 from .state import State
 from .transition import Pool, Transition
 
@@ -35,7 +36,7 @@ class Configurator:
         """A failure has broken its route. It gets the one just booked at once, or none until its instances run."""
         books = self._state.books
         booking = books.bookings[flow]
-        ready = booking.route and books.has_running({stop.server for stop in booking.route.stops})
+        ready = booking.route and has_running(books, {stop.server for stop in booking.route.stops})
         self._hurried[flow] = booking if ready else replace(booking, route=None)
 
     def came_up(self, server: str) -> None:
@@ -73,7 +74,8 @@ class Configurator:
         servers = [name for name in named if state.machines[name].power == "on"]
         affected = [server.id for server in state.servers("on")] if self._replanned else servers
         if state.options.survive:
-            state.books.keep(servers := affected)
+            servers = affected
+            keep_placed(state.books, servers)
         starts, stops = self._fill_slots(servers)
         first = self._first_moves(before)
         running = {name: state.machines[name].instances for name in (*affected, *self._going_down)}

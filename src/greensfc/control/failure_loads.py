@@ -9,12 +9,12 @@ import numpy as np
 from ..model.failures import Failure
 from ..model.impact import Impact
 from ..model.plan import Plan, Route
-from ..model.problem import Problem
+from ..model.problem import Flow, Problem
 from ..model.usage import fewest_instances, reserved_by
 from ..routing.compiled import Array
 from ..routing.ledger.fits import positive
 from .demand import Demand, Demands, at_rate
-from .hosting import Counts
+from .hosting import Counts, Running
 from .parts import Contingencies
 
 #: ("link", tail, head), ("server", id, "") or ("pool", server, function).
@@ -23,18 +23,16 @@ Use = tuple[Resource, float, float]
 
 
 class FailureLoads:
-    """A *cell* is a resource in normal running, or in one failure whose repair adds to it."""
+    """A *cell* is a resource in normal running, or in one failure that changes its load."""
 
     def __init__(self, problem: Problem, plan: Plan, contingencies: Contingencies) -> None:
         self._names = {flow.id: index for index, flow in enumerate(problem.flows)}
         cells: dict[tuple[Failure | None, Resource], int] = {}
         rows = []
-        for failure, route, uses, sign in _changes(problem, plan, contingencies):
+        for failure, route, uses, sign in _moves(problem, plan, contingencies):
             flow = self._names[route.flow]
             for resource, out, back in uses:
-                if sign > 0 or (failure, resource) in cells:
-                    cell = cells.setdefault((failure, resource), len(cells))
-                    rows.append((cell, flow, sign * out, sign * back))
+                rows.append((cells.setdefault((failure, resource), len(cells)), flow, sign * out, sign * back))
         self._normal = np.array([cells.setdefault((None, resource), len(cells)) for _, resource in list(cells)], int)
         self._cells = list(cells)
         self._repaired = np.flatnonzero([failure is not None for failure, _ in cells])
@@ -51,13 +49,23 @@ class FailureLoads:
         shares = (self._loads(demands) / self._limits)[self._repaired]
         return self._cells[self._repaired[shares.argmax()]][0], float(shares.max())
 
-    def _loads(self, demands: Demands) -> Array:
+    def changes(self, demands: Demands) -> dict[Failure | None, dict[Resource, float]]:
+        """By failure, what its repair adds to the loads of normal running. A flow without a demand adds nothing."""
+        changes: dict[Failure | None, dict[Resource, float]] = {}
+        for (failure, resource), amount in zip(self._cells, self._sums(demands).tolist(), strict=True):
+            changes.setdefault(failure, {})[resource] = amount
+        return changes
+
+    def _sums(self, demands: Demands) -> Array:
         rates = np.array([_both_ways(demands.get(name)) for name in self._names], float).reshape(-1, 2)
-        loads = np.bincount(self._cell, (rates[self._flow] * self._weights).sum(axis=1), len(self._cells))
+        return np.bincount(self._cell, (rates[self._flow] * self._weights).sum(axis=1), len(self._cells))
+
+    def _loads(self, demands: Demands) -> Array:
+        loads = self._sums(demands)
         loads[self._repaired] += loads[self._normal[self._repaired]]
         return loads
 
-    def _needed(self, problem: Problem) -> Mapping[str, Counts]:
+    def _needed(self, problem: Problem) -> Running:
         functions, needed = {function.id: function for function in problem.functions}, dict[str, Counts]()
         loads = self._loads({flow.id: at_rate(flow, flow.rate_mbps or 0.0) for flow in problem.flows})
         for (_, (kind, server, name)), mbps in zip(self._cells, loads.tolist(), strict=True):
@@ -79,26 +87,26 @@ class FailureLoads:
                 yield share * self.needed[one][other] * (functions[other].instance_mbps or inf)
 
 
-def _changes(
+def uses_of(flow: Flow, route: Route, cpu_per_mbps: Mapping[str, float]) -> list[Use]:
+    """With the load for each Mbit/s of the flow, and for each of its replies."""
+    uses: list[Use] = [(("link", tail, head), 1, 0) for tail, head in pairwise(route.path)]
+    if flow.return_mbps is not None:
+        uses += [(("link", head, tail), 0, 1) for tail, head in pairwise(route.path)]
+    for stop in route.stops:
+        cpu = cpu_per_mbps[stop.function]
+        uses += (("server", stop.server, ""), cpu, cpu), (("pool", stop.server, stop.function), 1, 1)
+    return uses
+
+
+def _moves(
     problem: Problem, plan: Plan, contingencies: Contingencies
 ) -> Iterator[tuple[Failure | None, Route, list[Use], int]]:
-    """The routes of normal running. Then for each failure those that come (1), and after them those that go (-1)."""
+    """The routes of normal running, and for each failure those that come (1) and those that go (-1)."""
     impact, cpu = Impact(problem, plan), {function.id: function.cpu_per_mbps for function in problem.functions}
-
-    def uses(route: Route) -> list[Use]:
-        """With the load for each Mbit/s of the flow, and for each of its replies."""
-        found: list[Use] = [(("link", tail, head), 1, 0) for tail, head in pairwise(route.path)]
-        if impact.flows[route.flow].return_mbps is not None:
-            found += [(("link", head, tail), 0, 1) for tail, head in pairwise(route.path)]
-        for stop in route.stops:
-            found.append((("server", stop.server, ""), cpu[stop.function], cpu[stop.function]))
-            found.append((("pool", stop.server, stop.function), 1, 1))
-        return found
-
-    normal = {route.flow: uses(route) for route in plan.routes}
+    normal = {route.flow: uses_of(impact.flows[route.flow], route, cpu) for route in plan.routes}
     yield from ((None, route, normal[route.flow], 1) for route in plan.routes)
     for failure, entry in contingencies.items():
-        yield from ((failure, route, uses(route), 1) for route in entry.routes)
+        yield from ((failure, route, uses_of(impact.flows[route.flow], route, cpu), 1) for route in entry.routes)
         yield from ((failure, route, normal[route.flow], -1) for route in impact.hit(failure))
 
 

@@ -35,7 +35,7 @@ class Failures:
         )
         if not changed.number:
             return
-        state.books.failed_arcs ^= changed.arcs
+        state.books.failed_arcs ^= frozenset(changed.arcs)
         for server in changed.servers:
             state.machines[server.id].failed = not up
             self._power.reset(server.id, now)

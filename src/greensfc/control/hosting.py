@@ -11,6 +11,8 @@ from ..model.usage import TOLERANCE, fewest_instances, reserved_by
 
 #: By function, the instances on one server. A function without a size counts as one.
 Counts = dict[str, int]
+#: Those of each server that is up.
+Running = Mapping[str, Counts]
 
 
 class Hosting:

@@ -5,8 +5,8 @@ from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
-from ..model.failures import Failure, failure_of, failures_of, link_between
-from ..model.fields import FailureKind
+from ..model.failures import Failure, link_between
+from ..model.outage import inert
 from ..model.plan import Contingency
 from ..model.problem import Problem, Server
 
@@ -23,7 +23,7 @@ class Parts(NamedTuple):
     def taken_by(self, failure: Failure) -> "Parts":
         nodes = failure.nodes
         return Parts(
-            [server for server in self.servers if server.id in failure.servers or server.node in nodes],
+            [server for server in self.servers if failure.takes(server)],
             {arc for arc in self.arcs if link_between(*arc) in failure.links or arc[0] in nodes or arc[1] in nodes},
         )
 
@@ -32,35 +32,13 @@ class Parts(NamedTuple):
         return len(self.servers) + len(self.arcs)
 
 
-class Remains:
-    """A network with only some of its servers, and without its failed links. Its risks shrink to match."""
-
-    def __init__(self, network: Problem, servers: Iterable[Server], failed_arcs: Container[Arc]) -> None:
-        links = tuple(link for link in network.links if (link.source, link.target) not in failed_arcs)
-        self._whole, servers = network, tuple(servers)
-        self._servers = {server.id for server in servers}
-        self._links = {link_between(link.source, link.target) for link in links}
-        risks = [(risk, self._left_of(failure_of(risk))) for risk in network.risks]
-        left = tuple(with_fields(risk, **parts._asdict()) for risk, parts in risks if any(parts))
-        self.network = with_fields(network, servers=servers, links=links, risks=left)
-
-    def narrowed(self, contingencies: Contingencies) -> tuple[Contingency, ...]:
-        """As entries of a plan for what is left."""
-        left = {self._left_of(failure): entry for failure, entry in contingencies.items()}
-        return tuple(with_fields(entry, **parts._asdict()) for parts, entry in left.items() if any(parts))
-
-    def widened(self, entries: Iterable[Contingency], kinds: Iterable[FailureKind]) -> Contingencies:
-        """The reverse."""
-        found = {failure_of(entry): entry for entry in entries}
-        return {
-            failure: with_fields(entry, **failure._asdict())
-            for failure in failures_of(self._whole, tuple(kinds))
-            if (entry := found.get(self._left_of(failure)))
-        }
-
-    def _left_of(self, failure: Failure) -> Failure:
-        servers = tuple(name for name in failure.servers if name in self._servers)
-        return Failure(servers, tuple(ends for ends in failure.links if ends in self._links), failure.nodes)
+def remains(network: Problem, servers: Iterable[Server], failed_arcs: Container[Arc], keep_others: bool) -> Problem:
+    """With only these servers, and no failed link. Risks name servers, so the others may stay, but run nothing."""
+    chosen = {server.id: server for server in servers}
+    if keep_others:
+        chosen = {server.id: chosen.get(server.id) or inert(server) for server in network.servers}
+    links = tuple(link for link in network.links if (link.source, link.target) not in failed_arcs)
+    return with_fields(network, servers=tuple(chosen.values()), links=links)
 
 
 def with_fields(model: Model, **fields: object) -> Model:

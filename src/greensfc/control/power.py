@@ -65,9 +65,9 @@ class ServerPower:
         state = self._state
         kept = {*state.books.servers_in_use(), *filter(self._stays_on, state.machines)}
         if state.options.survive:
-            if not (state.books.checked and state.cover.loads):
+            if not state.books.checked:
                 return
-            kept.update(state.cover.loads.needed)
+            kept.update(state.cover.needed)
             state.cover.releasing = False
         running = [server.id for server in state.servers("on")]
         drained = [name for name in running if name not in kept and now >= state.machines[name].since + held_s]

@@ -1,12 +1,27 @@
 """Keeps the stored repairs current, and lets go of the spares that none of them needs."""
 
+from typing import NamedTuple
+
 from ..model.words import count, first_few
 from . import messages as m
 from .books import Books
 from .configurator import Configurator
+from .hosting import Running
+from .latecomers import caught_up
+from .parts import remains
 from .protection import Exposure, Protection
 from .repairs import Repairs, RepairTask
+from .spares import kept_within, shed, standbys
 from .state import State
+
+
+class _Asked(NamedTuple):
+    """A task that is out, and what it was made from."""
+
+    task: RepairTask
+    books: Books
+    edition: object
+    failures: int
 
 
 class Protector:
@@ -14,60 +29,67 @@ class Protector:
         self._state = state
         self._configurator = configurator
         self._tasks_made = 0
-        #: The id of the task that is out, and the books and their edition that it was made from.
-        self._out: tuple[int, Books, object] | None = None
+        self._asked: _Asked | None = None
         self._failed = False
         self._exposures: tuple[Exposure, ...] | None = None
 
     def status(self) -> Protection:
-        state = self._state
-        if not state.options.survive:
+        books = self._state.books
+        if not books.survive:
             return Protection()
-        books = state.books
-        return Protection(books.survive, books.checked, bool(self._out), books.standbys(), self._exposures or ())
+        return Protection(books.survive, books.checked, bool(self._asked), standbys(books), self._exposures or ())
 
     def tasks(self, ticked: bool) -> list[m.Action]:
         """To be called last in each event, when the books say what runs."""
         state = self._state
         books, cover = state.books, state.cover
         self._failed &= not ticked
-        if not state.options.survive or self._out or self._failed or (books.checked and not cover.due):
+        if not books.survive or self._asked or self._failed or (books.checked and not cover.due):
             return []
         cover.due = False
         self._tasks_made += 1
-        self._out = self._tasks_made, books, books.edition
-        lean = [] if cover.lean is None else [books.within(cover.lean)]
+        lean = books.kept if cover.lean is None else kept_within(books, cover.lean)
         task = RepairTask(
             id=self._tasks_made,
-            network=books.network,
-            failed_arcs=state.failed_arcs,
+            network=remains(books.network, state.servers("on", "booting", "off"), state.failed_arcs, keep_others=True),
             bookings=tuple(books.bookings.values()),
-            choices=(*(each for each in lean if each != books.kept), books.kept),
+            choices=(books.kept,) if lean == books.kept else (lean, books.kept),
             earlier=books.contingencies,
-            kinds=state.options.survive,
-            routing=state.options.routing,
+            kinds=books.survive,
+            routing=books.routing,
             seed=state.options.seed,
         )
+        self._asked = _Asked(task, books, books.edition, cover.failures)
         return [m.Protect(task)]
 
     def receive(self, task: int, repairs: Repairs | None) -> None:
-        state = self._state
-        if not self._out or self._out[0] != task:
+        state, asked = self._state, self._asked
+        if not asked or asked.task.id != task:
             return
-        (_, books, edition), self._out = self._out, None
-        cover = state.cover
+        self._asked, books, cover = None, state.books, state.cover
         if repairs is None:
             self._failed = cover.due = True
-        elif books is state.books:  # Otherwise a replan has brought its own.
-            books.contingencies = repairs.contingencies
-            cover.loads, cover.lost_priority = repairs.loads, repairs.lost_priority
-            cover.tolerated = min(cover.tolerated, repairs.lost_priority)
-            if books.edition is edition:
-                books.checked_edition, cover.lean = edition, None
-                state.restore_headroom()
-                for server in books.shed(repairs.loads.needed):
-                    self._configurator.came_up(server)
-            self._note(repairs.exposures)
+            return
+        if asked.books is not books:  # A replan has brought its own.
+            return
+        cover.loads, cover.lost_priority = repairs.loads, repairs.lost_priority
+        cover.tolerated = min(cover.tolerated, repairs.lost_priority)
+        books.contingencies, books.checked_edition = repairs.contingencies, asked.edition
+        if books.checked:
+            self._let_go(repairs.loads.needed)
+        elif asked.failures == cover.failures and (caught := caught_up(state, repairs, asked.task.bookings)):
+            books.contingencies, running = caught
+            books.checked_edition, cover.due = books.edition, True
+            self._let_go(running)
+        self._note(repairs.exposures)
+
+    def _let_go(self, needed: Running) -> None:
+        """The repairs hold on these alone. Servers are left to `ServerPower`."""
+        state = self._state
+        state.cover.needed, state.cover.lean = needed, None
+        state.restore_headroom()
+        for server in shed(state.books, needed):
+            self._configurator.came_up(server)
 
     def _note(self, exposures: tuple[Exposure, ...]) -> None:
         """The history hears only of a change in which failures would lose flows."""

@@ -4,6 +4,7 @@ from ..model.failures import failure_of
 from .allocator import Allocator
 from .books import Books
 from .replan import Proposal
+from .spares import spare_w
 from .state import State
 
 
@@ -24,21 +25,22 @@ def reconciled(state: State, proposal: Proposal) -> Books | str:
     if proposal.most_lost is not None and proposal.lost_priority > proposal.most_lost:
         return "failures would lose more"
     safer = proposal.most_lost is not None and proposal.lost_priority < proposal.most_lost
-    watts = books.standing_w(books.servers_in_use(), books.loads, books.loads) + books.spare_w()
+    watts = books.standing_w(books.servers_in_use(), books.loads, books.loads) + spare_w(books)
     if proposal.most_active_w is not None and watts > proposal.most_active_w and not safer:
         return "it saves too little"
     return books
 
 
 def _booked(state: State, proposal: Proposal, allocator: Allocator) -> Books | str:
-    old = state.books
+    old, is_usual = state.books, allocator is state.allocators[0]
     books = Books(allocator, old.routing, old.survive)
     books.failed_arcs = old.failed_arcs
     proposed = {stop.server for route in proposal.routes.values() for stop in route.stops}
     wanted = {server: None for server, machine in state.machines.items() if server in proposed and not machine.failed}
     allocator.restrict(wanted, state.failed_arcs)
     for name, booking in old.bookings.items():
-        if name in proposal.routes and proposal.is_for(booking.flow):
+        # The headroom is for running flows. Those that wait are tried afterwards, within the usual limits.
+        if name in proposal.routes and proposal.is_for(booking.flow) and (booking.route or is_usual):
             books.book(proposal.demand(booking.flow), proposal.routes[name], well_formed=True)
     left = [booking for name, booking in old.bookings.items() if booking.route and name not in books.bookings]
     # First on the proposal's own servers, so that latecomers do not keep others on for nothing.

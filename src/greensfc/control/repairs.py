@@ -4,7 +4,7 @@ import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..model.failures import Failure
+from ..model.failures import Failure, failure_of
 from ..model.fields import FailureKind
 from ..model.plan import Contingency, Plan, Routing
 from ..model.problem import Problem
@@ -13,8 +13,8 @@ from ..solvers.survival.repairing import best_repairs
 from .books import Booking
 from .contingencies import lost_priority
 from .failure_loads import FailureLoads
-from .hosting import Counts
-from .parts import Arc, Contingencies, Remains, with_fields
+from .hosting import Running
+from .parts import Contingencies, with_fields
 from .protection import Exposure
 from .replan import bare_plan
 
@@ -24,6 +24,8 @@ class Repairs:
     """For the controller alone to read. It can be pickled."""
 
     contingencies: Contingencies
+    #: The choice that they were found on.
+    running: Running
     lost_priority: float
     exposures: tuple[Exposure, ...]
     loads: FailureLoads
@@ -34,11 +36,10 @@ class RepairTask:
     """It can be pickled."""
 
     id: int
-    network: Problem  # Without flows.
-    failed_arcs: frozenset[Arc]
+    network: Problem  # Without flows, and without what has failed.
     bookings: tuple[Booking, ...]
     #: What the repairs may use, by server. They take the first that loses least, so the last is all that runs.
-    choices: tuple[Mapping[str, Counts], ...]
+    choices: tuple[Running, ...]
     #: To start from.
     earlier: Contingencies
     kinds: tuple[FailureKind, ...]
@@ -47,22 +48,22 @@ class RepairTask:
 
     def run(self, stop: threading.Event | None = None) -> Repairs:
         routed = {each.flow.id: each for each in self.bookings if each.route}
+        routes = tuple(each.route for each in self.bookings if each.route)
         flows = {name: each.demand.as_flow() for name, each in routed.items()}
-        network = with_fields(self.network, flows=tuple(flows.values()))
-        found: list[tuple[float, Problem, Plan, Contingencies]] = []
+        problem = with_fields(self.network, flows=tuple(flows.values()))
+        contingencies, found = self.earlier, []
         for running in self.choices:
-            remains = Remains(network, (server for server in network.servers if server.id in running), self.failed_arcs)
-            routes = tuple(each.route for each in routed.values() if each.route)
-            plan = bare_plan(self.routing, routes, running, remains.narrowed(found[-1][3] if found else self.earlier))
-            entries = best_repairs(remains.network, plan, self.kinds, seed=self.seed, stop=stop)
-            found.append((lost_priority(entries, flows), remains.network, plan, remains.widened(entries, self.kinds)))
-            _verify(remains.network, plan, entries)
-            if not found[-1][0]:
+            plan = bare_plan(self.routing, routes, running, contingencies)
+            entries = best_repairs(problem, plan, self.kinds, seed=self.seed, stop=stop)
+            _verify(problem, plan, entries)
+            contingencies = {failure_of(entry): entry for entry in entries}
+            found.append((lost_priority(entries, flows), running, plan, contingencies))
+            if not any(entry.lost for entry in entries):
                 break
-        lost, problem, plan, contingencies = min(found, key=lambda each: each[0])
+        lost, running, plan, contingencies = min(found, key=lambda each: each[0])
         exposures = [_exposure(failure, entry, routed) for failure, entry in contingencies.items() if entry.lost]
         exposures.sort(key=lambda each: -each.mbps)
-        return Repairs(contingencies, lost, tuple(exposures), FailureLoads(problem, plan, contingencies))
+        return Repairs(contingencies, running, lost, tuple(exposures), FailureLoads(problem, plan, contingencies))
 
 
 def _verify(problem: Problem, plan: Plan, entries: tuple[Contingency, ...]) -> None:

@@ -10,8 +10,8 @@ from ..model.problem import Flow, Problem, Server
 from ..solvers.solve import solve
 from .contingencies import lost_priority
 from .demand import Demand, Demands, at_rate
-from .hosting import Counts
-from .parts import Arc, Contingencies, Remains, with_fields
+from .hosting import Running
+from .parts import Arc, Contingencies, remains, with_fields
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Proposal:
     most_active_w: float | None = None
     replies: Mapping[str, float] = field(default_factory=dict)
     #: If it was planned to survive: what runs on each server that is not off, and its repairs.
-    running: Mapping[str, Counts] | None = None
+    running: Running | None = None
     contingencies: tuple[Contingency, ...] = ()
     #: To be dropped if it loses more priority than this. If it loses less, it need not save.
     most_lost: float | None = None
@@ -79,7 +79,7 @@ class Task:
     most_active_w: float | None = None
     minimize: Minimize = "power"
     survive: tuple[FailureKind, ...] = ()
-    kept: Mapping[str, Counts] = field(default_factory=dict)
+    kept: Running = field(default_factory=dict)
     contingencies: Contingencies = field(default_factory=dict)
     tolerated: float = 0.0
     most_lost: float | None = None
@@ -101,12 +101,11 @@ class Task:
         return best[1]
 
     def _propose(self, attempt: Attempt, stop: threading.Event) -> Proposal:
-        remains = Remains(self.network, attempt.servers, self.failed_arcs)
-        plan, demands = self._solve(attempt, remains, stop), attempt.demands
+        plan, demands = self._solve(attempt, stop), attempt.demands
         running = {
             entry.server: dict.fromkeys(entry.functions, 1) | (entry.instances or {})
             for entry in plan.servers
-            if entry.state != "off"
+            if entry.functions
         }
         return Proposal(
             cause=self.cause,
@@ -118,23 +117,25 @@ class Task:
             most_active_w=self.most_active_w,
             replies={name: each.reply_mbps for name, each in demands.items() if each.reply_mbps is not None},
             running=running if plan.settings.survive else None,
-            contingencies=tuple(remains.widened(plan.contingencies or (), self.survive).values()),
+            contingencies=plan.contingencies or (),
             most_lost=self.most_lost,
         )
 
-    def _solve(self, attempt: Attempt, remains: Remains, stop: threading.Event) -> Plan:
+    def _solve(self, attempt: Attempt, stop: threading.Event) -> Plan:
         flows = [attempt.demands[name].as_flow() for name in self.flows]
         if attempt.largest_last is not None:
             flows.sort(key=lambda flow: attempt.demands[flow.id].traffic_mbps, reverse=not attempt.largest_last)
         searches = attempt.algorithm == "auto"
-        previous = bare_plan(self.routing, self.routes, self.kept, remains.narrowed(self.contingencies))
+        previous = bare_plan(self.routing, self.routes, self.kept, self.contingencies)
+        survive = self.survive if searches else ()
+        network = remains(self.network, attempt.servers, self.failed_arcs, keep_others=bool(survive))
         return solve(
-            with_fields(remains.network, flows=tuple(flows)),
+            with_fields(network, flows=tuple(flows)),
             attempt.algorithm,
             horizon=attempt.horizon,
             routing=self.routing,
             minimize=self.minimize,
-            survive=self.survive if searches else (),
+            survive=survive,
             seed=self.seed,
             previous=previous if searches or attempt.largest_last is not None else None,
             alpha=attempt.alpha,
@@ -145,9 +146,7 @@ class Task:
         )
 
 
-def bare_plan(
-    routing: Routing, routes: tuple[Route, ...], running: Mapping[str, Counts], contingencies: tuple[Contingency, ...]
-) -> Plan:
+def bare_plan(routing: Routing, routes: tuple[Route, ...], running: Running, contingencies: Contingencies) -> Plan:
     """As much of the plan in force as a solver reads. Its summary says nothing."""
     used = {stop.server for route in routes for stop in route.stops}
     return Plan.model_construct(
@@ -159,5 +158,5 @@ def bare_plan(
         ),
         routes=routes,
         rejected=(),
-        contingencies=contingencies or None,
+        contingencies=tuple(contingencies.values()) or None,
     )

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from . import messages as m
 from .admission import Admission
+from .auto_policy import AutoPolicy
 from .books import Books
 from .configurator import Configurator
-from .policies import AutoPolicy, Policy, Wish
+from .policy import Policy, Wish
 from .power import ServerPower
 from .reconcile import reconciled
 from .replan import Proposal, Task

@@ -1,6 +1,6 @@
 """What the controller knows. Its parts and its policies share this."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median
 from typing import Literal
@@ -13,9 +13,10 @@ from ..solvers.solve import RATE_WHEN_NONE_IS_KNOWN_MBPS
 from .books import Books
 from .demand import Demand, Demands, at_rate
 from .failure_loads import FailureLoads
-from .hosting import Counts
+from .hosting import Counts, Running
 from .knowledge import Knowledge
 from .parts import Arc
+from .spares import has_running
 
 Power = Literal["off", "booting", "on"]
 Incident = Literal["waiting", "failure", "return"]
@@ -116,21 +117,26 @@ class Cover:
 
     loads: FailureLoads | None = None
     lost_priority: float = 0.0
+    #: What the repairs that were last checked need to run.
+    needed: Running = field(default_factory=dict)
     #: The loss that the last replan could not avoid, and whether anything has happened since that might.
     tolerated: float = 0.0
     may_replan: bool = True
     #: Whether fresh repairs might lose less, or need less, even if those that are stored still hold.
     due: bool = False
     #: What the last replan would run. The rest goes only when repairs are found without it.
-    lean: Mapping[str, Counts] | None = None
+    lean: Running | None = None
     #: Whether the servers that a replan has left have yet to stop.
     releasing: bool = False
+    #: How often parts have failed or returned.
+    failures: int = 0
 
     def start_afresh(self) -> None:
         """Parts have failed or returned."""
+        self.failures += 1
         self.loads, self.tolerated, self.due = None, 0.0, True
 
-    def replanned(self, running: Mapping[str, Counts] | None, lost_priority: float) -> None:
+    def replanned(self, running: Running | None, lost_priority: float) -> None:
         """With `running` if the replan was made to survive."""
         self.loads, self.lost_priority, self.lean, self.releasing = None, 0.0, running, True
         if running is None:
@@ -190,7 +196,7 @@ class State:
     def restore_headroom(self) -> None:
         """Return to the limits of normal running, if the routes keep them on the instances that run."""
         books = self.books
-        if self.strained and books.switch_to(self.allocators[0]) and not books.has_running(books.kept):
+        if self.strained and books.switch_to(self.allocators[0]) and not has_running(books, books.kept):
             self.use_headroom()
 
     def keep_what_runs(self, server: str) -> None:

@@ -45,13 +45,13 @@ def remaining(problem: Problem, names: Iterable[str] | None) -> Problem:
         for link in problem.links
         if link_between(link.source, link.target) not in gone and dead.isdisjoint((link.source, link.target))
     )
-    servers = tuple(_inert(server) if outage.takes(server) else server for server in problem.servers)
+    servers = tuple(inert(server) if outage.takes(server) else server for server in problem.servers)
     flows = tuple(filter(outage.owes, problem.flows))
     # Pydantic's own copy does not validate, and so lets those risks pass.
     return BaseModel.model_copy(problem, update={"links": links, "servers": servers, "flows": flows})
 
 
-def _inert(server: Server) -> Server:
+def inert(server: Server) -> Server:
     return server.model_copy(update={"functions": (), "slots": None, "pinned": (), "keep_on": server.stays_on})
 
 

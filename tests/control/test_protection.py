@@ -1,0 +1,207 @@
+"""Standbys and stored repairs, on networks small enough to work out on paper."""
+
+import pickle
+
+import pytest
+from support.tiny import written_problem
+from support.world import World
+
+from greensfc import Flow, InputError
+from greensfc.control import messages as m
+from greensfc.control.latecomers import MOST_LATECOMERS
+from greensfc.model.failures import Failure
+
+protecting = pytest.mark.parametrize("policy", ["auto", "always-on"])
+POWERED = {"cpu": 10, "idle_w": 10}
+SERVERS = {f"A{number}": POWERED | {"active_w": 100 + number, "idle_w": 10 + number} for number in range(1, 5)}
+SIZED = {"instance_mbps": 2, "instance_cpu": 1}
+
+
+def problem(flows, servers=SERVERS, links=None, size=None, **fields):
+    data = written_problem(links or {"AB": {}}, servers, [{"target": "B", "chain": ["fw"]} | each for each in flows])
+    functions = [{"id": each["id"]} | (size or {"cpu_per_mbps": 1}) for each in data["functions"]]
+    return data | {"functions": functions} | fields
+
+
+def protected(data, policy="auto", survive=("server",)):
+    return World(data, policy, survive=survive).settle()
+
+
+def flow(name, rate, **fields):
+    return m.FlowSet(Flow(**{"id": name, "source": "A", "target": "B", "rate_mbps": rate, "chain": ["fw"]} | fields))
+
+
+def kinds_of(actions):
+    return [type(action) for action in actions if not isinstance(action, m.Decided)]
+
+
+def is_protected(world):
+    return world.controller.protection().protected
+
+
+def active(world):
+    return [server for server, functions in world.in_use().items() if functions]
+
+
+def test_one_standby_stays_up_and_the_rest_stop():
+    world = protected(problem([{"rate_mbps": 6}]))
+    assert (len(active(world)), len(world.in_state("on"))) == (1, 2)
+    status = world.controller.protection()
+    assert status.protected and not status.working and len(status.standbys) == 1
+    assert world.controller.plan().summary.power_w == 101 + 12
+
+
+@protecting
+def test_a_failure_takes_the_stored_repair_first_and_starts_nothing(policy):
+    world = protected(problem([{"rate_mbps": 3}, {"rate_mbps": 3}], size=SIZED), policy)
+    assert is_protected(world)
+    actions = world.send(m.ServerChanged(active(world)[0], up=False))
+    assert isinstance(actions[0], m.Reroute)
+    assert not {m.StartFunction, m.PowerOn} & set(kinds_of(actions))
+    assert len(world.routes) == 2 and world.repaired == 1 and not is_protected(world)
+    assert is_protected(world.settle())
+
+
+def test_a_repair_uses_the_headroom_until_a_replan_restores_it():
+    data = problem([{"rate_mbps": 5}, {"rate_mbps": 5}], policy={"max_server_utilization": 0.5})
+    world = protected(data)
+    assert len(world.in_state("on")) == len(active(world)) == 2
+    world.send(m.ServerChanged(active(world)[0], up=False))
+    assert len(world.routes) == 2 and len(active(world)) == 1
+    assert world.controller.books.problem().policy.max_server_utilization == 1
+    world.restart()
+    world.settle()
+    assert len(active(world)) == 2 and is_protected(world)
+    assert world.controller.books.problem().policy.max_server_utilization == 0.5
+
+
+def test_a_new_flow_does_not_get_the_headroom():
+    two = {name: SERVERS[name] for name in ("A1", "A2")}
+    world = protected(problem([{"rate_mbps": 4}, {"rate_mbps": 4}], two, policy={"max_server_utilization": 0.5}))
+    world.send(m.ServerChanged("A1", up=False))
+    world.send(flow("late", 1))
+    assert len(world.settle().routes) == 2 and "late" not in world.routes
+    world.send(m.ServerChanged("A1", up=True))
+    assert len(world.settle().routes) == 3
+
+
+def test_a_flow_newer_than_the_repair_falls_back_to_the_allocator():
+    world = protected(problem([{"rate_mbps": 3}], size=SIZED))
+    world.send(flow("late", 3))
+    [standby] = world.controller.protection().standbys
+    first, *later = world.send(m.ServerChanged(active(world)[0], up=False))
+    # It needs another instance, which the older flow does not wait for.
+    assert {name: bool(route) for name, (_, route) in first.changes.items()} == {"f0": True, "late": False}
+    assert m.StartFunction(standby, "fw", 3) in later and len(world.routes) == 2
+
+
+def test_protection_is_restored_after_a_flow_takes_the_standby():
+    world = protected(problem([{"rate_mbps": 8}]))
+    assert kinds_of(world.send(flow("late", 8))) == [m.Reroute, m.Protect]
+    assert not world.controller.protection().current
+    world.answer()
+    exposures = world.controller.protection().exposures
+    assert sorted((each.flows, each.mbps) for each in exposures) == [(("f0",), 8), (("late",), 8)]
+    assert is_protected(world.settle()) and len(world.in_state("on")) == 3
+
+
+def test_measured_traffic_that_outgrows_the_repairs_gets_a_standby():
+    world = protected(problem([{"rate_mbps": 4}] * 3, SERVERS | {"A1": SERVERS["A1"] | {"cpu": 12}}))
+    for _ in range(6):
+        world.send(m.Measured(dict.fromkeys(world.flows, 6.0)), after_s=300)
+        world.settle()
+    assert is_protected(world) and min(each.rate_mbps for each in world.bookings.values()) >= 6
+    assert len(world.in_state("on")) >= 3
+
+
+def test_nothing_stops_before_repairs_are_found_without_it():
+    world = World(problem([{"rate_mbps": 6}], size=SIZED), survive=("server",))
+    world.answer(0)
+    assert world.history[-1].outcome.startswith("applied") and len(world.in_state("on")) == 4
+    world.send(m.Tick(), after_s=1)
+    assert len(world.in_state("on")) == 4
+    assert len(world.settle().in_state("on")) == 2
+
+    world.send(flow("f0", 1))
+    assert sorted(counts["fw"] for counts in world.instances.values() if counts) == [3, 3]
+    assert sorted(counts["fw"] for counts in world.settle().instances.values() if counts) == [1, 1]
+
+
+@pytest.mark.parametrize("size", [None, SIZED])
+def test_repairs_become_current_and_servers_stop_although_flows_keep_coming(size):
+    world = World(problem([{"rate_mbps": 2.5}], size=size), survive=("server",))
+    for number in range(6):
+        world.send(flow(f"late{number}", 0.1))
+        world.answer()
+    assert is_protected(world) and len(world.in_state("on")) == 2
+
+
+def test_too_many_latecomers_wait_for_the_next_task():
+    world = protected(problem([{"rate_mbps": 1}]))
+    for number in range(MOST_LATECOMERS + 2):
+        world.send(flow(f"late{number}", 0.1))
+    world.answer()
+    assert not world.controller.protection().current
+    world.answer()
+    assert is_protected(world)
+
+
+def test_a_flow_that_cannot_be_saved_neither_starts_servers_nor_replans_for_ever():
+    servers = SERVERS | {"B1": POWERED | {"active_w": 100}}
+    world = protected(problem([{"rate_mbps": 1, "serve_at": ["B"]}], servers))
+    [exposure] = world.controller.protection().exposures
+    assert (exposure.failure, exposure.flows) == (Failure(servers=("B1",)), ("f0",))
+    assert "no plan can save it" in exposure.reason
+    replans = 0
+    for _ in range(10):
+        replans += m.Optimise in kinds_of(world.send(m.Tick(), after_s=1800))
+        world.settle()
+    assert replans <= 1 and world.in_state("on") == ["B1"]
+
+
+@pytest.mark.parametrize("at_once", [True, False])
+def test_the_parts_of_a_risk_take_its_repair_however_they_come(at_once):
+    links = {ends: {} for ends in ("AB", "AC", "CB", "AD", "DE", "EB")}
+    duct = [("A", "B"), ("A", "C")]
+    data = problem([{"rate_mbps": 1}], links=links, risks=[{"id": "duct", "links": duct}])
+    world = protected(data, survive=("risk",))
+    events = (
+        [m.PartsChanged(Failure(links=tuple(duct)), False)] if at_once else [m.LinkChanged(*x, False) for x in duct]
+    )
+    reroutes = [action for event in events for action in world.send(event) if isinstance(action, m.Reroute)]
+    assert [action.changes["f0"][1].path for action in reroutes] == [("A", "D", "E", "B")]
+
+
+def test_a_node_takes_its_links_and_servers_and_brings_them_back():
+    servers = {name: POWERED | {"active_w": 100} for name in ("C1", "D1")}
+    links = {ends: {} for ends in ("AC", "CB", "AD", "DB")}
+    world = protected(problem([{"rate_mbps": 1}], servers, links), survive=("node",))
+    node = Failure(nodes=(world.routes["f0"].path[1],))
+    world.send(m.PartsChanged(node, up=False))
+    assert world.repaired == 1 and not is_protected(world.settle())
+    world.send(m.PartsChanged(node, up=True))
+    assert is_protected(world.settle())
+
+
+def test_a_task_that_failed_is_asked_for_again_at_the_next_tick():
+    world = protected(problem([{"rate_mbps": 1}]))
+    world.send(flow("late", 1))
+    assert not world.reply(world.tasks.pop(), None)
+    world.send(m.Tick())
+    task = pickle.loads(pickle.dumps(world.tasks.pop()))
+    world.reply(task, pickle.loads(pickle.dumps(task.run())))
+    assert is_protected(world)
+
+
+def test_a_restart_keeps_standbys_and_adds_nothing_to_the_document():
+    data = problem([{"rate_mbps": 3}], size=SIZED)
+    world = protected(data)
+    before = world.controller.plan()
+    assert world.document().keys() == World(data).settle().document().keys()
+    world.restart()
+    assert world.settle().controller.plan() == before
+
+
+def test_the_papers_policy_points_to_auto():
+    with pytest.raises(InputError, match=r"policy paper cannot .* use auto"):
+        World(problem([]), "paper", survive=("server",))
