@@ -6,7 +6,6 @@ A design's cost is its watts, the penalties of its normal traffic, and those tha
 import numpy as np
 
 from ...routing.booking import checkpoint, rebooked, roll_back
-from ...routing.compiled import Array
 from ...routing.ledger.draws import servers_in_use
 from ...routing.ledger.fits import must_choose
 from ...routing.ledger.uses import Ledger
@@ -14,140 +13,147 @@ from ...routing.network import server_resource
 from ..auto import designs
 from ..auto import tuning as auto_tuning
 from ..auto.annealing import Annealing
-from ..auto.rerouting import AFFECTED
-from ..auto.useful_cpu import useful_cpu
+from ..auto.rerouting import AFFECTED, DISPLACED
 from ..job import Job
 from ..objective import NOISE, Score
-from . import proposals, tuning
-from .cover_table import CoverTable
-from .covers import FailureCoverFinder, FailureCuts
+from . import tuning
+from .covers import FailureCuts
 from .excuses import Excuses
 from .incumbent import ProtectedIncumbent
 from .mender import Mender
+from .outlines import Outline, Outliner, outline_of
 from .protection import Protection
 from .strain import Strain
 
 
 class ProtectedAnnealing(Annealing):
-    """For the flows that the best plan admits. `design` and `plan.design` are the active servers' part of a design."""
+    """For the flows that the best plan admits. `design` is the active servers' part of `outline`."""
 
     incumbent: ProtectedIncumbent
 
     def __init__(self, job: Job, incumbent: ProtectedIncumbent, cuts: FailureCuts, rng: np.random.Generator) -> None:
-        net, hopeless, threats = job.net, incumbent.hopeless, incumbent.threats
+        net, hopeless = job.net, incumbent.hopeless
         self.excuses = Excuses(hopeless)
         self.strain, self.mender = Strain(job, self.excuses, rng), Mender(job, hopeless, rng)
-        start = incumbent.unprotected.best
-        super().__init__(job, incumbent, cuts, rng, start.length >= 0, start)
-        self.failure_finder = FailureCoverFinder(job, hopeless, cuts, rng)
-        self.covers = CoverTable(cuts, self.wanted, self.excuses, len(net.functions))
-        spare_useful = useful_cpu(threats.net, np.zeros_like(self.wanted))
-        self.draft = proposals.new_draft(net, self.draft.servers["useful"], spare_useful, self.draft.random_state)
-        self.tally = proposals.new_tally(0)
-        most_spare_cpu = auto_tuning.ALL_CPU_SHARE * (spare_useful.sum() - spare_useful.max())
-        self.least_spare_cpu = min(self.least_cpu, most_spare_cpu) if (threats.of_server >= 0).all() else 0.0
+        super().__init__(job, incumbent, cuts, rng, incumbent.best.length >= 0, incumbent.best)
+        self.outliner = Outliner(job, cuts, self.excuses, self.wanted, self.draft.servers["useful"], rng)
         #: [failure, server]: it takes down something at the server's node, or next to it.
         self.near_failures = np.array(
             [
                 self.nearby[:, np.append(parts.arcs, server_resource(net, parts.servers))].any(axis=1)
-                for parts in threats.parts
+                for parts in incumbent.threats.parts
             ]
         )
-        #: The standbys' part of the last design that was accepted, and of the one on trial.
-        self.spare, self.trial_spare = np.zeros_like(self.design), np.zeros_like(self.design)
+        self._adopt(self._best_outline())
+        #: Before any is routed, outlines are drawn on ever fewer watts, until so many in a row have failed.
+        self.outlines_left, self._searched = tuning.OUTLINE_PATIENCE, self.outline
 
     @property
     def effort(self) -> int:
-        return self.plan.effort + self.strain.scene.effort + self.mender.effort
+        return self.plan.effort + self.outliner.effort + self.strain.scene.effort + self.mender.effort
+
+    def _adopt(self, outline: Outline) -> None:
+        self.outline, self.design = outline, outline.active
+
+    def _best_outline(self) -> Outline:
+        ledger, protection, _ = self.incumbent.plan
+        running = protection.counts > 0
+        running |= self.net.may_host & (running.any(axis=1) & ~must_choose(self.net))[:, None]
+        return outline_of(running, servers_in_use(ledger))
 
     def _score(self) -> Score:
-        incumbent = self.incumbent
-        counts = (self.design | self.spare).astype(float)
-        return incumbent.score_of(self.plan.ledger, Protection(counts, self.strain.repairs))
+        counts = self.outline.running.astype(float)
+        return self.incumbent.score_of(self.plan.ledger, Protection(counts, self.strain.repairs))
 
     def _move_odds(self) -> list[float]:
-        return [*super()._move_odds(), 0.0, tuning.ROLE_ODDS]
-
-    def _all_watts(self, design: Array, spare: Array) -> float:
-        return self._watts(design) + float(self.net.servers["standby_w"] @ spare.any(axis=1))
-
-    def _most_watts(self, move: int) -> float:
-        if move == designs.OPEN_SERVER or self.job.alpha:
-            return np.inf
-        ledger, protection, _ = self.incumbent.plan
-        active = servers_in_use(ledger)[:, None]
-        best_w = self._all_watts((protection.counts > 0) & active, (protection.counts > 0) & ~active)
-        now_w = self._all_watts(self.design, self.spare)
-        return min(max(now_w, best_w), now_w + tuning.MOST_RISE * self.typical_w) + tuning.HEADROOM * self.typical_w
-
-    def _propose(self, current: Array, move: int, most_w: float, least_cpu: float) -> bool:
-        """A repair goes on from the trial's standbys, and any other move starts from the accepted ones."""
-        spare = self.trial_spare if move == designs.ONLY_REPAIR else self.spare
-        rows, draft = self.covers.rows(), self.draft
-        if len(rows) > len(self.tally.rows):
-            self.tally = proposals.new_tally(2 * len(rows))
-        steps = tuning.REPAIR_STEPS * (1 if self.started else len(current))
-        attempts = 1 if move == designs.ONLY_REPAIR else tuning.ATTEMPTS
-        goal = proposals.Goal(rows, float(most_w), float(least_cpu), self.least_spare_cpu, steps, attempts)
-        self.tally.effort[0] = 0
-        standby, uses = spare.any(axis=1), self.plan.ledger.uses
-        found = proposals.propose(self.net, draft, self.tally, current | spare, standby, uses, move, goal)
-        self.plan.effort += auto_tuning.STEP_EFFORT + int(self.tally.effort[0]) // tuning.COVER_ROWS_PER_EFFORT
-        standby = draft.servers["standby"][:, None]
-        self.plan.design[:], self.trial_spare = draft.design & ~standby, draft.design & standby
-        return found
+        return [
+            tuning.SWAP_ODDS,
+            tuning.CLOSE_ODDS,
+            tuning.OPEN_ODDS + min(tuning.MOST_EXTRA_OPEN_ODDS, tuning.OPEN_ODDS_PER_OVERLOAD * self.overload),
+            tuning.SLOT_ODDS if self.has_slots_to_change else 0.0,
+            tuning.DESCENT_ODDS + tuning.DESCENT_ODDS_PER_STREAK * self.winning_streak,
+            tuning.ROLE_ODDS,
+        ]
 
     def _start(self) -> None:
-        """From the design as it is, with whatever more it takes."""
-        self.trial_spare = self.spare
+        outliner, uses = self.outliner, self.plan.ledger.uses
+        if self.outlines_left:
+            most_w = outliner.watts(self.outline) - tuning.OUTLINE_STEP * self.typical_w
+            found = outliner.propose(self._searched, uses, designs.ONLY_REPAIR, most_w, tuning.MOST_STEPS)
+            self._searched = outliner.last
+            if found is None:
+                self.outlines_left -= 1
+            elif not outliner.learn_from(found, None):
+                self.outlines_left = tuning.OUTLINE_PATIENCE
+                self._adopt(found)
+            return
         self.plan.prepare_trial()
-        if self._propose(self.design, designs.ONLY_REPAIR, np.inf, self.least_cpu):
-            self.started = self._route_and_repair(np.inf, np.inf, np.inf)
-            self.design, self.spare = self.plan.design.copy(), self.trial_spare
+        self.started = self._route_and_repair(self.outline, np.inf, np.inf, np.inf)
+        if self.started:
+            self._negotiate()
         else:
-            ledger, protection, _ = self.incumbent.plan
-            running, active = protection.counts > 0, servers_in_use(ledger)[:, None]
-            running |= self.net.may_host & ~must_choose(self.net)[:, None] & running.any(axis=1)[:, None]
-            self.design, self.spare = running & active, running & ~active
+            self._adopt(self._best_outline())
 
     def _try(self, move: int, allowance: float) -> bool:
-        plan = self.plan
-        if not self._propose(self.design, move, self._most_watts(move), self.least_cpu):
+        plan, outliner, rng = self.plan, self.outliner, self.rng
+        watts, uses = outliner.watts(self.outline), plan.ledger.uses
+        most_w = watts + self._rise(move) * self.typical_w
+        steps = int(tuning.LEAST_STEPS * (tuning.MOST_STEPS / tuning.LEAST_STEPS) ** rng.random())
+        if move == designs.CHANGE_SLOTS:
+            steps = tuning.SLOT_STEPS
+        outline = outliner.propose(self.outline, uses, move, most_w, steps)
+        if outline is None or not (outline := outliner.verified(outline, self.outline, uses, most_w, steps)):
             return False
         plan.prepare_trial()
         saved, moves = checkpoint(plan.ledger), self._moves()
-        cost = self.power_weight * self._all_watts(self.design, self.spare) + plan.recount() + self.strain.cost
+        threshold = self.power_weight * watts + plan.recount() + self.strain.cost - self.move_fee * moves + allowance
         plan.state.load_before[:] = plan.ledger.load
-        threshold, watts = cost - self.move_fee * moves + allowance, self._all_watts(plan.design, self.trial_spare)
-        most_moves = max(moves, self.incumbent.max_moves)
-        if self.power_weight * watts < threshold and self._route_and_repair(watts, threshold, most_moves):
+        may_pay = self.power_weight * outliner.watts(outline) < threshold
+        if may_pay and self._route_and_repair(outline, most_w, threshold, max(moves, self.incumbent.max_moves)):
             return True
         roll_back(plan.ledger, saved)
         return False
 
-    def _route_and_repair(self, most_w: float, threshold: float, most_moves: float) -> bool:
-        """Accept the design on trial if its cost comes below the threshold, mending it for flows that it strands."""
-        plan, strain = self.plan, self.strain
+    def _rise(self, move: int) -> float:
+        """In typical servers, how much more than the present design a proposal may draw."""
+        if move == designs.OPEN_SERVER:
+            return np.inf if self.rng.random() < 0.5 else tuning.HEADROOM
+        if move == designs.ONLY_REPAIR:
+            return -tuning.MOST_DESCENT * self.rng.random() - 1e-6
+        return 1e-9 if move == designs.CHANGE_SLOTS else tuning.HEADROOM * self.rng.random()
+
+    def _route_and_repair(self, outline: Outline, most_w: float, threshold: float, most_moves: float) -> bool:
+        """Accept the outline if its cost comes below the threshold, mending it for the flows that it strands."""
+        plan, outliner = self.plan, self.outliner
         for _ in range(tuning.REPAIRS_PER_TRIAL if self.started else auto_tuning.REPAIRS_AT_FIRST):
-            if not self._reroute_displaced(most_w):
-                return False
-            left = threshold - self.power_weight * self._all_watts(plan.design, self.trial_spare)
-            if (normal_cost := self._relieve(left - tuning.HOPED_SHARE * strain.cost, most_moves)) == np.inf:
-                return False
-            running = plan.design | self.trial_spare
-            changed = (running != (self.design | self.spare)).any(axis=1) | (plan.design != self.design).any(axis=1)
-            most = tuning.FAILURES_PER_TRIAL if self.started else len(self.near_failures)
-            near = self.near_failures[:, changed].any(axis=1)
-            if strain.accept_within(plan.ledger, running, near, left - normal_cost, most):
-                active = servers_in_use(plan.ledger)[:, None]
-                self.design, self.spare = running & active, running & ~active
-                plan.design[:], self.trial_spare = self.design, self.spare
+            plan.design[:] = outline.active
+            if (flow := plan.reroute(DISPLACED, 0)) >= 0:
+                has_learnt = self.finder.learn(outline.active, flow)
+            elif plan.finished_round and self._is_cheap_enough(outline, threshold, most_moves):
+                self._adopt(outline_of(outline.running, servers_in_use(plan.ledger)))
                 return True
-            if not (strain.stranded and self._learn(running, *strain.stranded)):
+            else:
+                stranded = self.strain.stranded
+                has_learnt = stranded is not None and outliner.learn(outline.running, *stranded)
+            if not has_learnt:
                 return False
-            if not self._propose(plan.design.copy(), designs.ONLY_REPAIR, most_w, 0.0):
+            if not (
+                mended := outliner.propose(outline, plan.ledger.uses, designs.ONLY_REPAIR, most_w, tuning.MEND_STEPS)
+            ):
                 return False
+            outline = mended
         return False
+
+    def _is_cheap_enough(self, outline: Outline, threshold: float, most_moves: float) -> bool:
+        strain = self.strain
+        strain.stranded = None
+        left = threshold - self.power_weight * self.outliner.watts(outline)
+        if (normal_cost := self._relieve(left - tuning.HOPED_SHARE * strain.cost, most_moves)) == np.inf:
+            return False
+        changed = ((outline.active != self.outline.active) | (outline.spare != self.outline.spare)).any(axis=1)
+        most = tuning.FAILURES_PER_TRIAL if self.started else len(self.near_failures)
+        near = self.near_failures[:, changed].any(axis=1)
+        return strain.accept_within(self.plan.ledger, outline.running, near, left - normal_cost, most)
 
     def _relieve(self, most: float, most_moves: float) -> float:
         """Reroute flows near the change until the normal cost is below `most`. Infinite once there is no hope."""
@@ -167,15 +173,6 @@ class ProtectedAnnealing(Annealing):
                 break
         return cost if self._moves() <= most_moves and cost < most else np.inf
 
-    def _learn(self, running: Array, failure: int, flow: int) -> bool:
-        """Covers for this flow, and for some others that the failure strands."""
-        finder = self.failure_finder
-        others = self.tightest[~np.isin(self.tightest, self.excuses.of(failure))]
-        most = auto_tuning.COVERS_PER_TRIAL if self.started else tuning.COVERS_AT_FIRST
-        flows = dict.fromkeys([flow, *finder.stranded(running, failure, others, most)])
-        self.plan.effort += auto_tuning.QUICK_TEST_EFFORT * len(others) + auto_tuning.COVER_EFFORT * len(flows)
-        return any([finder.learn(running, failure, each) for each in flows])  # noqa: C419
-
     def _rescale(self, factor: float) -> None:
         before = self.scale
         super()._rescale(factor)
@@ -193,7 +190,7 @@ class ProtectedAnnealing(Annealing):
 
     def _protect(self, ledger: Ledger) -> None:
         incumbent, mender, strain = self.incumbent, self.mender, self.strain
-        before = Protection((self.design | self.spare).astype(float), strain.repairs)
+        before = Protection(self.outline.running.astype(float), strain.repairs)
         best, normal = incumbent.score, incumbent.objective.score(ledger)
         loses_less = self._score().lost < best.lost * (1 - NOISE)
         most_w = np.inf if loses_less else (best.cost - normal.cost) / (self.power_weight or NOISE)

@@ -10,7 +10,9 @@ from ..auto import warm_up
 from ..auto.penalties import new_penalties
 from ..auto.random_state import new_random_state
 from ..auto.rerouting import new_round
-from . import proposals
+from .cover_counts import index_covers, new_counts
+from .cover_search import Goal, new_draft, new_search
+from .proposals import propose
 from .protection import NO_REPAIR
 from .scene import added_crowding, shed_flows, take_over
 from .threats import list_hits
@@ -28,9 +30,7 @@ def load_kernels() -> None:
     load(added_crowding, (penalties, reals, reals))
     load(shed_flows, (net, ledger, penalties, reals, indices, 0.0))
     load(add_route, (net, ledger, 0, ledger.pool))
-    draft, goal = proposals.new_draft(net, reals, reals, state.random_state), proposals.new_tally(0).rows
-    flags, tally = np.zeros(0, bool), proposals.new_tally(0)
-    load(
-        proposals.propose,
-        (net, draft, tally, net.may_host, flags, ledger.uses, 0, proposals.Goal(goal, 0.0, 0.0, 0.0, 0, 0)),
-    )
+    counts = new_counts(0, 0, 0)
+    draft, search = new_draft(net, reals, reals, state.random_state), new_search(counts, 1.0, 1.0)
+    load(index_covers, (counts,))
+    load(propose, (net, draft, search, net.may_host, np.zeros(0, bool), ledger.uses, 0, Goal(0.0, 0.0, 0.0, 0)))
