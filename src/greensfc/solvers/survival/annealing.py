@@ -5,10 +5,9 @@ A design's cost is its watts, the penalties of its normal traffic, and those tha
 
 import numpy as np
 
-from ...routing.booking import checkpoint, rebooked, roll_back
+from ...routing.booking import checkpoint, copy_of, roll_back
 from ...routing.ledger.draws import servers_in_use
 from ...routing.ledger.fits import must_choose
-from ...routing.ledger.uses import Ledger
 from ...routing.network import server_resource
 from ..auto import designs
 from ..auto import tuning as auto_tuning
@@ -19,10 +18,11 @@ from ..objective import NOISE, Score
 from . import tuning
 from .covers import FailureCuts
 from .excuses import Excuses
-from .incumbent import ProtectedIncumbent
+from .incumbent import Protected, ProtectedIncumbent
 from .mender import Mender
 from .outlines import Outline, Outliner, outline_of
 from .protection import Protection
+from .room import Room
 from .strain import Strain
 
 
@@ -44,7 +44,9 @@ class ProtectedAnnealing(Annealing):
                 for parts in incumbent.threats.parts
             ]
         )
-        self._adopt(self._best_outline())
+        self._holds_all = ~must_choose(net)
+        self.room = Room(self.plan, self.mender, self.typical_w)
+        self._return_to_best()
         #: Before any is routed, outlines are drawn on ever fewer watts, until so many in a row have failed.
         self.outlines_left, self._searched = tuning.OUTLINE_PATIENCE, self.outline
 
@@ -55,11 +57,27 @@ class ProtectedAnnealing(Annealing):
     def _adopt(self, outline: Outline) -> None:
         self.outline, self.design = outline, outline.active
 
-    def _best_outline(self) -> Outline:
-        ledger, protection, _ = self.incumbent.plan
-        running = protection.counts > 0
-        running |= self.net.may_host & (running.any(axis=1) & ~must_choose(self.net))[:, None]
-        return outline_of(running, servers_in_use(ledger))
+    def step(self) -> None:
+        best, watts = self.incumbent.plan, self.outliner.watts(self.outline)
+        if best.score.lost != self._excused:
+            self._return_to_best()
+        elif self.started and watts > self.outliner.watts(self._outline_of(best)) + tuning.FAR_BEHIND * self.typical_w:
+            self._return_to_best()
+            self._rescale(min(1, tuning.RETURN_SCALE / self.scale))
+        super().step()
+
+    def _return_to_best(self) -> None:
+        """The flows that it loses are excused from now on."""
+        best = self.incumbent.plan
+        self._adopt(self._outline_of(best))
+        self.plan.ledger, self.strain.repairs = copy_of(best.ledger), dict(best.protection.repairs)
+        self.excuses.take_from(best.protection.repairs)
+        self.started, self._excused = False, best.score.lost
+
+    def _outline_of(self, plan: Protected) -> Outline:
+        running = plan.protection.counts > 0
+        running |= self.net.may_host & (running.any(axis=1) & self._holds_all)[:, None]
+        return outline_of(running, servers_in_use(plan.ledger))
 
     def _score(self) -> Score:
         counts = self.outline.running.astype(float)
@@ -92,7 +110,7 @@ class ProtectedAnnealing(Annealing):
         if self.started:
             self._negotiate()
         else:
-            self._adopt(self._best_outline())
+            self._return_to_best()
 
     def _try(self, move: int, allowance: float) -> bool:
         plan, outliner, rng = self.plan, self.outliner, self.rng
@@ -102,7 +120,9 @@ class ProtectedAnnealing(Annealing):
         if move == designs.CHANGE_SLOTS:
             steps = tuning.SLOT_STEPS
         outline = outliner.propose(self.outline, uses, move, most_w, steps)
-        if outline is None or not (outline := outliner.verified(outline, self.outline, uses, most_w, steps)):
+        if outline is None or (
+            tuning.PRETEST and not (outline := outliner.verified(outline, self.outline, uses, most_w, steps))
+        ):
             return False
         plan.prepare_trial()
         saved, moves = checkpoint(plan.ledger), self._moves()
@@ -179,24 +199,17 @@ class ProtectedAnnealing(Annealing):
         self.strain.scale(self.scale / before, self.scale)
 
     def _negotiate(self) -> None:
-        effort_before = self.effort
+        incumbent, strain, effort_before = self.incumbent, self.strain, self.effort
         self.plan.design[:] = self.design
-        ledger, self.overload = self.plan.negotiate(self.typical_w)
-        self.plan.effort += auto_tuning.NEGOTIATION_EFFORT_PER_FLOW * len(self.net.flows)
-        self._rescale(1 + auto_tuning.OVERLOAD_TIGHTENING * min(1, self.overload))
-        if not self.overload:
-            self._protect(rebooked(self.net, ledger, np.arange(len(self.net.flows))))
-        self.negotiation_effort += self.effort - effort_before
-
-    def _protect(self, ledger: Ledger) -> None:
-        incumbent, mender, strain = self.incumbent, self.mender, self.strain
-        before = Protection(self.outline.running.astype(float), strain.repairs)
-        best, normal = incumbent.score, incumbent.objective.score(ledger)
+        best, before = incumbent.score, Protection(self.outline.running.astype(float), strain.repairs)
         loses_less = self._score().lost < best.lost * (1 - NOISE)
-        most_w = np.inf if loses_less else (best.cost - normal.cost) / (self.power_weight or NOISE)
-        protection = mender.protect(ledger, before, most_w + self.typical_w * NOISE, best.lost)
-        is_better = protection is not None and incumbent.offer_protected(ledger, protection)
+        most_w = np.inf if loses_less or self.job.alpha else incumbent.power_w * (1 + NOISE)
+        self.room.give_back(tuning.FORGOTTEN_RESERVE_SHARE)
+        self.mender.stubborn = {}
+        self.overload, ledger, protection = self.room.fit(before, most_w, best.lost, tuning.ROOM_ROUNDS)
+        self._rescale(1 + auto_tuning.OVERLOAD_TIGHTENING * min(1, self.overload))
+        is_better = ledger is not None and protection is not None and incumbent.offer_protected(ledger, protection)
         self.winning_streak = auto_tuning.STREAK if is_better else 0
         strain.weights *= (tuning.FAILURE_WEIGHT / strain.weights) ** tuning.WEIGHT_FORGETTING
-        for failure in mender.stubborn:
-            strain.weights[failure] *= tuning.STUBBORN_WEIGHT
+        strain.weights[list(self.mender.stubborn)] *= tuning.STUBBORN_WEIGHT
+        self.negotiation_effort += self.effort - effort_before

@@ -23,5 +23,7 @@ class Excuses:
         return np.union1d(known, self._lost[failure]) if failure in self._lost else known
 
     def take_from(self, repairs: Mapping[int, Repair]) -> None:
-        self._lost = {failure: lost for failure, repair in repairs.items() if len(lost := repair.lost)}
-        self.version += 1
+        lost = {failure: flows for failure, repair in repairs.items() if len(flows := repair.lost)}
+        if lost.keys() != self._lost.keys() or not all(np.array_equal(lost[each], self._lost[each]) for each in lost):
+            self._lost = lost
+            self.version += 1

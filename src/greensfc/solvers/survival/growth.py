@@ -6,7 +6,7 @@ from ...routing.booking import add_route, with_room
 from ...routing.compiled import Array
 from ...routing.costs import TIE_BREAKING_HOP_W, hop_costs
 from ...routing.ledger.draws import servers_in_use, spare_watts
-from ...routing.ledger.fits import cpu_limit, server_holds
+from ...routing.ledger.fits import cpu_limit, server_holds, without_limits
 from ...routing.ledger.uses import Ledger, cpu_by_function, instances_for, traffic_of
 from ...routing.router import QUICK, find_route
 from ...routing.steps import function_of, is_stop, server_of
@@ -24,6 +24,7 @@ class Growth:
         self.job, self.scene, self.rng = job, scene, rng
         self.costs = hop_costs(job.net, TIE_BREAKING_HOP_W)._replace(pays_for_instances=False)
         self.cpu_by_flow = cpu_by_function(job.net).sum(axis=1)
+        self._boundless = without_limits(scene.net)
         #: By server, what waking it is thought to cost, as a multiple of what it does.
         self.bias = np.ones(len(job.net.servers))
 
@@ -35,11 +36,19 @@ class Growth:
     def watts(self) -> float:
         return float(spare_watts(self.job.net, self.normal, self.counts).sum())
 
-    def make_way(self, flow: int, lost: Array) -> bool:
-        """Route one of the scene's lost flows, on servers that suit all of them. False if it has no way."""
+    def make_way(self, flow: int, lost: Array, may_overload: bool = False) -> bool:
+        """Route one of the scene's lost flows, on servers that suit all of them. False if it has no way.
+
+        If it `may_overload` links, it takes a way on which that is little, roughly.
+        """
         scene, work = self.scene, self.job.work
         net = scene.job.net
         self._price(flow, float(self.cpu_by_flow[lost].sum()))
+        self.costs.terms["penalty"][net.of_arcs] = np.inf
+        if may_overload:
+            watts = tuning.OVERLOAD_W * (net.servers["standby_w"].sum() / max(len(net.servers), 1) + 1)
+            noise = self.rng.uniform(0.2, 1, len(net.arcs))
+            self.costs.terms["penalty"][net.of_arcs] = watts * noise / (traffic_of(net.flows[flow]) + 1e-9)
         ledger, before = self._with_placements(), work.effort
         for _ in range(tuning.GROWTH_ATTEMPTS):
             length = find_route(net, ledger, self.costs, work, flow, QUICK, np.inf)
@@ -97,8 +106,9 @@ class Growth:
             self.costs.allowed[cells[0][barred], cells[1][barred]] = False
             return False
         scene.ledger = with_room(scene.ledger, len(steps))
-        if add_route(net, scene.ledger, flow, steps):
-            self.counts[:] = counts
-            scene.state.flows["wanted"][flow] = True
-            scene.set_plan(self.normal, self.counts)
+        self.counts[:], scene.state.flows["wanted"][flow] = (
+            counts,
+            add_route(self._boundless, scene.ledger, flow, steps),
+        )
+        scene.set_plan(self.normal, self.counts)
         return True
