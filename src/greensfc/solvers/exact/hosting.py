@@ -1,5 +1,6 @@
 """The servers' part of a model: which are on, what they hold, and how many instances they run."""
 
+from copy import copy
 from math import gcd
 
 import numpy as np
@@ -52,7 +53,7 @@ class Hosting:
         most = np.minimum(most_instances(net)[servers][:, net.sized], enough) * allowed[:, net.sized]
         #: By pool, how many instances a column counts as one. Above 1 they may be split, which is a relaxation.
         self.batch = np.maximum(most.max(axis=0, initial=0) / MOST_COUNTED, 1)
-        self._batch_cpu = self.batch * sizes["instance_cpu"]
+        self.batch_cpu = self.batch * sizes["instance_cpu"]
         most /= self.batch
         are_whole = np.tile(whole & (self.batch == 1), len(servers))
         #: [server, pool], in batches.
@@ -90,7 +91,7 @@ class Hosting:
         model.put(rows, self.instances[possible])
         model.put(rows, placed[possible], -most[possible])
         # Instances may exceed the CPU by the tolerance, just as load may.
-        model.put(self._cpu_rows[:, None], self.instances, net.server_share / STRETCH * self._batch_cpu)
+        model.put(self._cpu_rows[:, None], self.instances, net.server_share / STRETCH * self.batch_cpu)
         for capacity in ("cpu", "memory"):
             size = sizes[f"instance_{capacity}"]
             limits = _whole_multiples(net.servers[capacity][self.servers], size)
@@ -98,6 +99,16 @@ class Hosting:
             rows = model.add_rows(int(limited.sum()), upper=0)
             model.put(rows[:, None], self.instances[limited], size * self.batch)
             model.put(rows, self.on[limited], -limits[limited])
+
+    def under(self, net: Network) -> "Hosting":
+        """The same servers and instances, for other traffic within the limits of another network."""
+        other, model = copy(self), self.model
+        other.net, other._cpu_rows = net, model.add_rows(len(self.servers), upper=0)
+        model.put(other._cpu_rows, self.on, -net.limit[net.of_servers][self.servers])
+        model.put(other._cpu_rows[:, None], self.instances, net.server_share / STRETCH * self.batch_cpu)
+        other._pool_rows = model.add_rows(self.instances.size, upper=0).reshape(self.instances.shape)
+        model.put(other._pool_rows, self.instances, -1)
+        return other
 
     def add_traffic(self, indices: Array, functions: Array, columns: Array, mbps: ArrayLike) -> Array:
         """Each column brings so many Mbit/s to a function on one of `servers`. Returns the watts of that load."""
@@ -113,7 +124,7 @@ class Hosting:
         net, costs = self.net, np.zeros(self.model.columns)
         servers = net.servers[self.servers]
         costs[self.on] = servers["wake_w"] - servers["watts_per_cpu"] * servers["pinned_cpu"]
-        costs[self.instances] = servers["watts_per_cpu"][:, None] * self._batch_cpu
+        costs[self.instances] = servers["watts_per_cpu"][:, None] * self.batch_cpu
         return costs
 
 

@@ -1,6 +1,7 @@
 """The exact model: every flow is a path through one copy of the network for each stage of its chain."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 
@@ -55,19 +56,26 @@ def size_of(net: Network) -> int:
 class LayeredModel:
     """Routes, placements and power, with each flow's admission a variable of its own.
 
-    `previous` holds the arcs that each flow crossed before, when changes to them are to be counted.
+    `previous` holds the arcs that each flow crossed before, when changes to them are to be counted. With a `hosting`,
+    the routes join its model. Between two stops, a walk may make so many more `loops`.
     """
 
     def __init__(
-        self, net: Network, allowed: Array, clock: Clock, previous: dict[int, list[int]] | None = None
+        self,
+        net: Network,
+        allowed: Array,
+        clock: Clock,
+        previous: dict[int, list[int]] | None = None,
+        hosting: Hosting | None = None,
+        loops: int = 0,
     ) -> None:
-        self.net, self.previous = net, previous
-        self.model = Model()
+        self.net, self.previous, self.loops = net, previous, loops
+        self.model = hosting.model if hosting else Model()
         model, servers = self.model, np.arange(len(net.servers))
         self.admitted = model.add_columns(len(net.flows))
         self._arc_rows = model.add_rows(len(net.arcs), upper=np.maximum(net.limit[net.of_arcs], 0))
         allowed = allowed & (most_instances(net) > 0)
-        self.hosting = Hosting(
+        self.hosting = hosting or Hosting(
             model, net, servers, np.ones_like(servers), allowed, traffic_by_function(net).sum(axis=0)
         )
         self._watts: list[tuple[Array, Array]] = []  # columns of edges, and what each draws
@@ -81,14 +89,19 @@ class LayeredModel:
             self.edges.append(self._add_flow(flow, allowed))
         self.complete = len(self.edges) == len(net.flows)
 
+    @property
+    def rewards_cycles(self) -> bool:
+        """A cycle apart from the route is harmless, unless it poses as the old route to hide a change."""
+        return self.previous is not None
+
     def _add_flow(self, flow: int, allowed: Array) -> Edges:
         net, model = self.net, self.model
         row, admitted = net.flows[flow], self.admitted[flow]
         stages, moves = stages_of(net, flow)
         tails, heads, steps = _possible_edges(net, row, self._delay_from[row["source"]], allowed, stages, moves)
         before = (self.previous or {}).get(flow, [])
-        # Only the wish to keep old crossings can make a loop between two stops worth while.
-        most = 1 if net.simple else 1 + len(before)
+        # The wish to keep old crossings can make a loop between two stops worth while.
+        most = 1 if net.simple else 1 + len(before) + self.loops
         columns = model.add_columns(len(steps), np.where(is_crossing(steps), most, 1))
 
         balance = model.add_rows(stages * net.node_count, 0, 0)
@@ -166,17 +179,22 @@ class LayeredModel:
         values[hosting.on[used]] = values[hosting.placed[design_of(ledger)]] = 1
         values[hosting.instances[used]] = ledger.instances[used] / hosting.batch
         for flow in np.flatnonzero(ledger.length >= 0).tolist():
-            edges, state = self.edges[flow], self.net.flows["source"][flow]
-            values[self.admitted[flow]] = 1
-            for step in ledger.pool[span_of(ledger, flow)]:
-                match = np.flatnonzero((edges.tails == state) & (edges.steps == step))
-                if not len(match):
-                    return None
-                values[edges.columns[match[0]]] += 1
-                state = edges.heads[match[0]]
+            if not self.encode_route(values, flow, ledger.pool[span_of(ledger, flow)]):
+                return None
         for column, flow, arc, count in self._differences:
             values[column] = abs((ledger.pool[span_of(ledger, flow)] == arc).sum() - count)
         return values
+
+    def encode_route(self, values: Array, flow: int, steps: Iterable[int]) -> bool:
+        edges, state = self.edges[flow], self.net.flows["source"][flow]
+        values[self.admitted[flow]] = 1
+        for step in steps:
+            match = np.flatnonzero((edges.tails == state) & (edges.steps == step))
+            if not len(match):
+                return False
+            values[edges.columns[match[0]]] += 1
+            state = edges.heads[match[0]]
+        return True
 
     def decode(self, values: Array) -> tuple[dict[int, list[int]], dict[int, set[int]]]:
         """Each admitted flow's steps; and by flow, the states on cycles that its route never meets."""

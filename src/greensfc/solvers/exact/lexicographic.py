@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -30,28 +31,37 @@ class LexicographicSolver:
         self.tick, self.options = tick, options
         self.weighs_changes = incumbent.objective.change_weight > 0
         previous = job.previous.crossings if job.previous and self.weighs_changes else None
-        self.layered = LayeredModel(job.net, job.net.may_host, job.clock, previous)
+        self.layered = self._new_model(previous)
         self.usable = self.layered.complete and len(job.net.flows) > 0
         objective = incumbent.objective
         self.fixed_cost = objective.power_weight * job.net.base_w + objective.unavoidable
+        self.unit = priority_unit(job.net)
+
+    def _new_model(self, previous: dict[int, list[int]] | None) -> LayeredModel:
+        return LayeredModel(self.job.net, self.job.net.may_host, self.job.clock, previous)
 
     def solve(self) -> None:
         if not self.usable:
             return
-        incumbent, unit = self.incumbent, priority_unit(self.job.net)
+        self.admit_most()
+        incumbent, priority = self.incumbent, self._hold_priority()
+        self._least_cost(partial(incumbent.bound_cost if self.weighs_changes else incumbent.bound_power, priority))
+
+    def admit_most(self) -> None:
+        incumbent, unit = self.incumbent, self.unit
 
         def limit_priority(bound: float) -> bool:
-            most = _whole_units(-bound, self.job.net.flows["priority"] / unit) * unit
+            most = whole_units(-bound, self.job.net.flows["priority"] / unit) * unit
             incumbent.most_priority = min(incumbent.most_priority, most)
             return incumbent.admits_most
 
-        if not incumbent.admits_most:
+        if self.usable and not incumbent.admits_most:
             self._minimise(-self.layered.priority_costs() / unit, self.job.clock.left * ADMISSION_SHARE, limit_priority)
-        priority = self._hold_priority(unit)
 
+    def _least_cost(self, record: Callable[[float], None]) -> None:
         def limit_cost(bound: float) -> bool:
-            (incumbent.bound_cost if self.weighs_changes else incumbent.bound_power)(priority, self.fixed_cost + bound)
-            return proves(incumbent.cost_bound, incumbent.score.cost)
+            record(self.fixed_cost + bound)
+            return proves(self.incumbent.cost_bound, self.incumbent.score.cost)
 
         self._minimise(self._costs(), self.job.clock.left, limit_cost)
 
@@ -67,8 +77,8 @@ class LexicographicSolver:
         costs = objective.power_weight * self.layered.power_costs()
         return costs + objective.change_weight * self.layered.change_costs() if self.weighs_changes else costs
 
-    def _hold_priority(self, unit: float) -> float:
-        model, unroutable = self.layered.model, self.incumbent.unroutable
+    def _hold_priority(self) -> float:
+        model, unroutable, unit = self.layered.model, self.incumbent.unroutable, self.unit
         priorities = self.job.net.flows["priority"]
         admitted = self.incumbent.best.length >= 0
         priority = float(priorities[admitted].sum())
@@ -77,6 +87,15 @@ class LexicographicSolver:
         else:
             model.add_row(self.layered.admitted, priorities / unit, lower=priority * (1 - NOISE) / unit)
         return priority
+
+    def _start(self) -> Array | None:
+        return self.layered.encode(self.incumbent.best)
+
+    def _offer(self, solution: Array) -> None:
+        job = replace(self.job, on_progress=None)
+        ledger = ledger_from(job.net, self.layered.decode(solution)[0])
+        self.incumbent.offer(ledger)
+        self.incumbent.offer(place(job, ledger, Rule(power_costs(job.net))).ledger)
 
     def _minimise(self, costs: Array, seconds: float, on_bound: Callable[[float], bool]) -> None:
         """Offer each solution to the incumbent and each bound to `on_bound`, until that returns True."""
@@ -87,28 +106,25 @@ class LexicographicSolver:
             nonlocal seen
             if len(answer.solutions) > seen:
                 seen = len(answer.solutions)
-                ledger = ledger_from(job.net, layered.decode(answer.solutions[seen - 1])[0])
-                self.incumbent.offer(ledger)
-                self.incumbent.offer(place(replace(job, on_progress=None), ledger, Rule(power_costs(job.net))).ledger)
+                self._offer(answer.solutions[seen - 1])
             self.tick()
             # The best plan is a solution, so a claim that there is none can only be a numerical slip.
             return bool(np.isfinite(answer.bound)) and on_bound(safe(answer.bound))
 
         while job.clock.left and job.clock.elapsed < end:
-            seen, start = 0, layered.encode(self.incumbent.best)
+            seen, start = 0, self._start()
             # Under a node limit the run must be repeatable, so nothing may depend on when it is looked at.
             onlooker = None if "mip_max_nodes" in self.options else watch
             answer = layered.model.solve(
                 costs, job.clock, start, end - job.clock.elapsed, onlooker, random_seed=job.seed % 2**31, **self.options
             )
-            # A cycle apart from the route is harmless, unless it poses as the old route to hide a change.
-            detached = layered.decode(answer.solutions[-1])[1] if answer.solutions and self.weighs_changes else {}
+            detached = layered.decode(answer.solutions[-1])[1] if answer.solutions and layered.rewards_cycles else {}
             if watch(answer) or not (answer.finished and detached and costs.min() >= 0):
                 break
             for flow, states in detached.items():
                 layered.forbid_detached(flow, states)
 
 
-def _whole_units(most: float, amounts: Array) -> float:
+def whole_units(most: float, amounts: Array) -> float:
     """An upper bound on a sum of some of the amounts, rounded down if they are all whole."""
     return float(np.floor(most)) if (amounts == np.rint(amounts)).all() else most

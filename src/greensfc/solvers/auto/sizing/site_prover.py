@@ -8,7 +8,7 @@ import numpy as np
 from ....routing.booking import new_ledger
 from ....routing.compiled import Array
 from ....routing.costs import power_costs
-from ....routing.ledger.draws import power_of, server_loads
+from ....routing.ledger.draws import server_loads
 from ....routing.router import find_route
 from ...exact.milp import Answer, safe
 from ...incumbent import Incumbent
@@ -48,10 +48,20 @@ class SiteProver:
         if rounds_well and not choices.complete and len(self.flows) * len(self.sites.nodes) <= tuning.MOST_DESIGN_WAYS:
             self._round_a_design()
             yield True
-        self.model = SiteModel(net, self.sites, choices, clock)
+        self.model = self._new_model(choices)
         # Otherwise delay bounds and slots matter more than rounding, so it waits for covers.
         if rounds_well or choices.complete:
             yield from self.steps()
+
+    def _new_model(self, choices: Choices) -> SiteModel:
+        return SiteModel(self.net, self.sites, choices, self.job.clock)
+
+    def _record(self, watts: float) -> float:
+        """From a bound on what servers and links add to the base power. Returns the bound on all power."""
+        bound = self.net.base_w + rounded_up(self.net, watts)
+        if np.isfinite(bound):
+            self.incumbent.bound_power(self.priority, bound)
+        return bound
 
     def _round_a_design(self) -> None:
         """From a linear program that knows the links. HiGHS takes seconds to find any whole solution as good."""
@@ -114,26 +124,23 @@ class SiteProver:
         net, fixed_w = self.net, model.choices.fixed_w
         if answer.solutions:
             self._ceiling = net.base_w + fixed_w + model.costs @ answer.solutions[-1]
-        bound = net.base_w + rounded_up(net, fixed_w + safe(answer.bound))
-        if np.isfinite(bound):
-            self.incumbent.bound_power(self.priority, bound)
-        return bound
+        return self._record(fixed_w + safe(answer.bound))
 
     def _gap_w(self) -> float:
-        return max(power_of(self.net, self.incumbent.best) - self.incumbent.power_bound, 0.0)
+        return max(self.incumbent.power_w - self.incumbent.power_bound, 0.0)
 
     def _could_gain(self) -> bool:
         incumbent = self.incumbent
         if not incumbent.reaches(self.priority):
             return self._solution is None  # Until then, it may yet prove that no plan admits so much.
-        if proves(incumbent.power_bound, power_of(self.net, incumbent.best)):
+        if proves(incumbent.power_bound, incumbent.power_w):
             return False
         return self._ceiling - incumbent.power_bound > tuning.WORTHWHILE_SHARE * self._gap_w()
 
     def _offer(self, model: SiteModel, solution: Array) -> None:
         net, incumbent = self.net, self.incumbent
         watts = net.base_w + model.choices.fixed_w + model.costs @ solution
-        is_better = not incumbent.reaches(self.priority) or not proves(watts, power_of(net, incumbent.best))
+        is_better = not incumbent.reaches(self.priority) or not proves(watts, incumbent.power_w)
         if is_better and len(self.flows) == incumbent.worth_carrying.sum():
             self.cuts.starts.append(Start(packed(model, solution, server_loads(net, incumbent.best), self.job.clock)))
 

@@ -14,3 +14,16 @@ PLACEMENT_ROUNDS = 200  # Of filling slots and learning covers, on one set of se
 TINY_MODEL = 4_000  # Solved at once.
 SMALL_MODEL = 40_000  # Solved once the master is stuck.
 COLUMNS_PER_ITERATION = 10  # Under an iteration limit, it must be in proportion to the iterations asked for.
+LOSS_SHARE = 0.6  # Of the time left. Loss comes first in the objective, but power should get some of it.
+
+# Loss.
+MOST_CUTS = 4  # For one failure, the fullest that are found,
+LEAST_FILL = 0.8  # if their flows fill this share of them: large ones and delay bounds waste the rest.
+MOST_CUT_STARTS = 12  # Nodes from which a cut is grown.
+WHOLE_FLOWS = 20  # The largest flows across a cut may not be split. More would take long, and prove no more.
+CUT_NODE_LIMIT = 100
+
+# The site model.
+FEW_SITES = 8  # Every set of no more gets its rows. Among more, only the sets in some flow's reach do,
+MOST_SITE_SETS = 100  # and the smallest of them.
+MOST_SPREAD = 16  # Among more servers than this, one more hardly lessens what a failure takes of a function.
