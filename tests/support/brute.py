@@ -18,12 +18,13 @@ def _hosts(stops):
     return tuple(sorted(stop[:2] for stop in stops))
 
 
-def all_ways(network, flow, old=None):
+def all_ways(network, flow, old=None, touched=lambda path: None):
     """Every route that fits the loads booked so far, bar those with needless crossings. The fewest hops come first.
 
     A part of a route is dropped if another reaches the same node with the same stops on just some of its crossings:
     whatever completes the one completes the other, with no more power, load, delay or hops.
-    Both must repeat the same crossings of the `old` route, since each repeat lowers reconfiguration.
+    Both must repeat the same crossings of the `old` route, since each repeat lowers reconfiguration. And both must
+    have `touched` the same failures, since a flow that is hit may move.
     """
     # Crossings are held as a set, in which (arc, 0) is the first of an arc and (arc, 1) the second.
     repeats = {(arc, nth) for arc, count in (old or {}).items() for nth in range(count)}
@@ -51,7 +52,7 @@ def all_ways(network, flow, old=None):
     waiting = deque([((flow["source"],), frozenset(), (), (), tuple(flow.get("chain", ())))])
     while waiting:
         path, crossed, stops, hosts, pending = waiting.popleft()
-        rivals = reached[path[-1], hosts, crossed & repeats]
+        rivals = reached[path[-1], hosts, crossed & repeats, touched(path)]
         if any(map(crossed.issuperset, rivals)) or not path_fits(path):
             continue
         rivals.append(crossed)

@@ -116,6 +116,23 @@ def deployed_problem(seed, **sizes):
     return with_deployment(tiny_problem(seed, **sizes), seed)
 
 
+def with_failures(problem, seed):
+    """The problem with risks, limits for failures on either side of the normal ones, and flows that count for nothing."""
+    rng, problem = random.Random(f"failures-{seed}"), deepcopy(problem)
+    problem["policy"]["max_utilization_in_failure"] = rng.choice([1, 1, 1, 0.875, 0.75, 0.5])
+    problem["risks"] = [
+        {
+            "id": name,
+            "servers": [server["id"] for server in rng.sample(problem["servers"], rng.randint(1 - links, 2 - links))],
+            "links": [[link["source"], link["target"]] for link in rng.sample(problem["links"], links)],
+            "nodes": [node["id"] for node in rng.sample(problem["nodes"], rng.choice([0, 0, 0, 1]))],
+        }
+        for name, links in (("rack", 0), ("duct", 1))
+    ]
+    _sometimes(rng, problem["flows"], 0.1, "priority", [0])
+    return problem
+
+
 def _sometimes(rng, items, chance, field, values):
     for item in items:
         if rng.random() < chance:
