@@ -9,6 +9,7 @@ from fastapi.testclient import TestClient
 from greensfc import Problem
 from greensfc.control.state import Options
 from greensfc.drivers.simulated import simulated
+from greensfc.model.failures import failure_kinds
 from greensfc.service.app import create_app
 from greensfc.service.runtime import Service
 from greensfc.service.store import Store
@@ -36,9 +37,9 @@ def short_pauses(monkeypatch):
 @pytest.fixture
 def serving(triangle, tmp_path):
     @contextmanager
-    def start(problem=triangle, drivers=None, token=None, history_kept=1000, policy="auto"):
+    def start(problem=triangle, drivers=None, token=None, history_kept=1000, policy="auto", survive=None):
         store = Store(tmp_path / "state.db", problem, history_kept)
-        service = Service(problem, store, drivers or simulated(), policy, Options(iterations=5))
+        service = Service(problem, store, drivers or simulated(), policy, Options(iterations=5, survive=failure_kinds(survive)))
         with TestClient(create_app(service, token), base_url="http://127.0.0.1:8080") as client:
             client.service = service
             yield client

@@ -5,9 +5,9 @@ backlog holds a start until it is confirmed, so the two together cover all the t
 """
 
 import asyncio
-import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from time import monotonic
 
 from ..control import messages as m
 from ..control.drivers import Report
@@ -75,13 +75,13 @@ class Liveness:
         self.dead[server] = functions
         self._up_since.pop(server, None)
         relapses = self._relapses.pop(server, None)
-        if relapses and time.monotonic() < relapses.returned_at + LONGEST_STEADY_S:
+        if relapses and monotonic() < relapses.returned_at + LONGEST_STEADY_S:
             self._relapses[server] = _Relapses(min(2 * relapses.steady_s, LONGEST_STEADY_S), relapses.returned_at)
         report(m.ServerChanged(server, up=False))
         self._executor.record(_ports_are_down(server, functions), "the server has failed")
 
     def _look_for_return(self, server: str, is_up: bool) -> None:
-        now = time.monotonic()
+        now = monotonic()
         if not is_up:
             self._up_since.pop(server, None)
             return
@@ -108,9 +108,9 @@ class Liveness:
             self._fail(server, [function], self._executor.report)
 
     async def _come_up(self, server: str, functions: list[str]) -> bool:
-        deadline = time.monotonic() + LAG_S
+        deadline = monotonic() + LAG_S
         while self._down(server, functions):
-            if time.monotonic() > deadline or server in self.dead:
+            if monotonic() > deadline or server in self.dead:
                 return False
             await asyncio.sleep(LOOK_S)
         return True

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import chain, zip_longest
+from itertools import chain
 
 from ...model.match import Match
 from ...model.problem import Problem
@@ -48,8 +48,8 @@ class Installer:
         self.edits: Counter[str] = Counter()
         self.on_deleted: Callable[[Rule], None] = lambda rule: None
         self._under_way: set[Progress] = set()
-        #: By cookie, how many changes are sent but not yet confirmed.
-        self._unconfirmed: Counter[int] = Counter()
+        #: The cookies of each batch that is sent but not yet confirmed.
+        self._unconfirmed: list[set[int]] = []
         self._edges = {(each.node, each.edge_port) for each in inventory.switches if each.edge_port}
         self._positions: dict[tuple[str, int | None], Position] = {edge: (edge[0], None) for edge in self._edges}
         self._far_end = {
@@ -110,7 +110,8 @@ class Installer:
 
         A flow that is dead has no packets to spare, so all its rules go in one step.
         """
-        missing = list(target.values() if self._unconfirmed[cookie] else self._missing(cookie, target))
+        in_doubt = any(cookie in batch for batch in self._unconfirmed)
+        missing = list(target.values() if in_doubt else self._missing(cookie, target))
         if any(map(self.obstacle, missing)):
             return []
         delivers = any(rule.output is not None for rule in target.values())
@@ -121,8 +122,13 @@ class Installer:
         steps = (LABELLED, UNREACHED_HEADS, HEADS_IN_USE)
         return [[rule for rule in missing if self._step_of(rule) == step] for step in steps]
 
-    async def add_in_steps(self, flows: list[list[list[Rule]]], progress: Progress) -> None:
-        for step in zip_longest(*flows, fillvalue=()):
+    def start_adding(self, flows: list[list[list[Rule]]], progress: Progress, group: asyncio.TaskGroup) -> None:
+        """Each flow has its steps. Those with only one wait for no barrier, and go out at the loop's next turn."""
+        self._start_sending((rule for steps in flows if len(steps) == 1 for rule in steps[0]), progress, group)
+        group.create_task(self._add_in_steps([steps for steps in flows if len(steps) > 1], progress))
+
+    async def _add_in_steps(self, flows: list[list[list[Rule]]], progress: Progress) -> None:
+        for step in zip(*flows, strict=True):
             await self._send(chain.from_iterable(step), progress)
 
     def _step_of(self, rule: Rule) -> int:
@@ -183,13 +189,18 @@ class Installer:
             await self._send(rules, progress, deleting=True)
 
     async def _send(self, rules: Iterable[Rule], progress: Progress, deleting: bool = False) -> None:
+        async with asyncio.TaskGroup() as group:
+            self._start_sending(rules, progress, group, deleting)
+
+    def _start_sending(
+        self, rules: Iterable[Rule], progress: Progress, group: asyncio.TaskGroup, deleting: bool = False
+    ) -> None:
         by_node = defaultdict(list)
         for rule in rules:
             if progress.goes_on(rule.cookie):
                 by_node[rule.node].append(rule)
-        async with asyncio.TaskGroup() as group:
-            for node, share in by_node.items():
-                group.create_task(self._send_to(node, share, progress, deleting))
+        for node, share in by_node.items():
+            group.create_task(self._send_to(node, share, progress, deleting))
 
     async def _send_to(self, node: str, rules: list[Rule], progress: Progress, deleting: bool) -> None:
         for first in range(0, len(rules), BATCH):
@@ -202,9 +213,9 @@ class Installer:
             return
         if not deleting and (foreign := self.foreign[node]):
             rules = [rule for rule in rules if rule.key not in foreign]
-        cookies = Counter(rule.cookie for rule in rules)
+        cookies = {rule.cookie for rule in rules}
         self.edits[node] += 1
-        self._unconfirmed += cookies
+        self._unconfirmed.append(cookies)
         try:
             refusals = await session.apply([(wire.deletion if deleting else wire.addition)(rule) for rule in rules])
         except (SwitchError, asyncio.CancelledError) as error:
@@ -216,7 +227,7 @@ class Installer:
             return
         finally:
             self.edits[node] += 1
-            self._unconfirmed -= cookies
+            self._unconfirmed.remove(cookies)
         for rule, refusal in zip(rules, refusals, strict=True):
             if refusal:
                 failed[rule.cookie] = f"switch {node} refused a rule: {refusal}"

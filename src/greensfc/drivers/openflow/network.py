@@ -129,7 +129,7 @@ class OpenFlowNetwork:
                             flows.append(
                                 installer.repair_steps(cookie, self._target(cookie), is_dead, chain_kept[cookie])
                             )
-                    group.create_task(installer.add_in_steps(flows, progress))
+                    installer.start_adding(flows, progress, group)
                     await asyncio.sleep(0)
 
     def watch_functions(self, changed: Callable[[str], None]) -> None:

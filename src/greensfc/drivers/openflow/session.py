@@ -68,7 +68,9 @@ class Session:
 
     async def ask(self, request: Any) -> list[Any]:
         """The reply, or the entries of all parts of a multipart reply."""
-        xid = self._send(request)
+        return await self._answer_to(self._send(request))
+
+    async def _answer_to(self, xid: int) -> list[Any]:
         answered = asyncio.get_running_loop().create_future()
         entries: list[Any] = []
         self._asked[xid] = answered, entries
@@ -88,15 +90,12 @@ class Session:
         if not changes:
             return []
         xids = [next(self._ids) % 2**32 for _ in changes]
-        self._write(
-            b"".join(
-                HEADER.pack(ofp.OFP_VERSION, ofp.OFPT_FLOW_MOD, HEADER.size + len(body), xid) + body
-                for xid, body in zip(xids, changes, strict=True)
-            )
-        )
+        barrier = next(self._ids) % 2**32
+        messages = [_message(ofp.OFPT_FLOW_MOD, xid, body) for xid, body in zip(xids, changes, strict=True)]
+        self._write(b"".join(messages) + _message(ofp.OFPT_BARRIER_REQUEST, barrier))
         self._refusals.update(dict.fromkeys(xids))
         try:
-            await self.ask(parser.OFPBarrierRequest(DATAPATH))
+            await self._answer_to(barrier)
         finally:
             outcomes = [self._refusals.pop(xid) for xid in xids]
         return outcomes
@@ -128,7 +127,7 @@ class Session:
         elif kind in _ANSWERS and xid in self._asked:
             self._heard += 1
             answered, entries = self._asked[xid]
-            reply = decoded()
+            reply: Any = [] if kind == ofp.OFPT_BARRIER_REPLY else decoded()
             in_parts = kind == ofp.OFPT_MULTIPART_REPLY
             body = reply.body if in_parts else reply
             entries += body if isinstance(body, list) else [body]
@@ -143,6 +142,10 @@ class Session:
             self._refusals[xid] = why
         elif xid in self._asked and not self._asked[xid][0].done():
             self._asked[xid][0].set_exception(SwitchError(f"it refused a request: {why}"))
+
+
+def _message(kind: int, xid: int, body: bytes = b"") -> bytes:
+    return HEADER.pack(ofp.OFP_VERSION, kind, HEADER.size + len(body), xid) + body
 
 
 def is_up(port: Any) -> bool:
