@@ -12,7 +12,7 @@ from support.planning import solve
 from support.reference import BENCHMARKS, CHECKOUT, read_problem
 from support.tiny import written_problem
 
-from greensfc.lab.machine import is_installed
+from greensfc.lab.machine import is_installed, missing
 
 pytestmark = pytest.mark.slow
 
@@ -20,6 +20,7 @@ MANUAL = (CHECKOUT / "docs" / "benchmarks.md").read_text(encoding="utf-8")
 TABLE = re.compile(r"^(\|.*)\n\| --- .*\n((?:\|.*\n)*)", re.MULTILINE)
 NUMBER = re.compile(r"[\d.]+ s\b")
 NEEDS_SWITCHES = pytest.mark.skipif(not is_installed("openvswitch-switch"), reason="Open vSwitch is missing")
+NEEDS_LAB = pytest.mark.skipif(bool(missing(redfish=True)), reason="; ".join(missing(redfish=True)))
 
 
 def run(command, tmp_path):
@@ -58,6 +59,7 @@ def headings_in_the_manual(script, parts):
         ("replay.py", "generated", "--seeds 1 --steps 2"),
         ("service.py", "", "--flows 20 --rounds 1"),
         pytest.param("rules.py", "", "--problem scenario3 --rounds 1", marks=NEEDS_SWITCHES),
+        pytest.param("failover.py", "", "--only ring --survive none --kills 1 --boot 0.1", marks=NEEDS_LAB),
     ],
 )
 def test_a_short_trial_prints_the_manuals_tables(script, parts, trial, tmp_path):

@@ -126,6 +126,30 @@ def test_it_runs_replies_instances_and_rules_of_placement(tmp_path):
     ]
 
 
+@pytest.mark.slow
+def test_a_standby_takes_over_from_a_server_that_dies_unreported(tmp_path):
+    servers = [
+        (node.lower(), node, watts, {"cpu": 10, "functions": ["fw", "ids"]}) for node, watts in (("B", 100), ("D", 200))
+    ]
+    greensfc.save(ring(servers, [flow.model_dump() for flow in SMALL.flows[:3]]), path := tmp_path / "two.json")
+    with running(tmp_path, path, "--survive=server", "--policy=auto", "--time-limit=0.2") as (process, _):
+
+        def answer(typed, awaited):
+            print(typed, file=process.stdin, flush=True)
+            printed = ""
+            while awaited not in printed:
+                printed += (line := process.stdout.readline())
+                assert line, process.stderr.read()
+            return printed
+
+        printed = answer("kill nobody\nkill b", "died")
+        assert "Servers in use: b\nServers standing by: d\n" in printed
+        assert re.search(r"b died under 2 flows: \d+ packets? lost in [\d,]+ ms; now through d\n", printed), printed
+        assert "fw@d > ids@d > fw@d" in answer("revive b\n", "3 of 3 flows crossed")
+        process.terminate()
+        assert "error: the lab has no server 'nobody'" in process.stderr.read()
+
+
 def alive(process):
     with suppress(psutil.NoSuchProcess):
         return process.is_running() and process.status() != psutil.STATUS_ZOMBIE

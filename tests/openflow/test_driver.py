@@ -223,6 +223,62 @@ async def test_ports_are_reported_at_the_start_and_when_they_change(network, dri
         await until(lambda: down(driver) == (4, []))
 
 
+async def test_the_ports_of_functions_are_known_while_their_switch_is_connected(network, driving):
+    port = network.port("B", network.inventory.lanes_of["b", "fw"][1].from_function)
+    async with driving({}) as driver:
+        driver.watch_functions((changed := []).append)
+        appctl(network.ovs, "netdev-dummy/set-admin-state", port, "down")
+        await until(lambda: changed == ["b"])
+    async with driving({}) as driver:
+        assert [driver.functions_up(name) for name in "bd"] == [{"fw": False, "ids": True}, {"fw": True, "ids": True}]
+        network.ovs.vsctl("set-controller", "s2", f"unix:{network.ovs.folder}/nobody")
+        await until(lambda: driver.functions_up("b") == {})
+
+
+@pytest.mark.parametrize("dead", [True, False])
+async def test_a_repair_overtakes_a_drain_and_waits_for_barriers_only_on_a_live_path(square, network, driving, dead):
+    web, twice, _ = square.flows
+    async with driving(routed(web, BY_B) | routed(twice, WINDING), drain_s=0.5) as driver:
+        batches, on_d = [], network.inventory.lanes_of["d", "fw"][0].to_function
+        if dead:
+            appctl(network.ovs, "netdev-dummy/set-admin-state", network.port("D", on_d), "down")
+            await until(lambda: not driver.functions_up("d")["fw"])
+        moving = asyncio.create_task(driver.reroute(routed(web, BY_D) | {"twice": (None, None)}))
+        await until(lambda: any("output:3" in line and "10.1.0.0" in line for line in network.dump("A")))
+        session = driver._sessions["A"]
+        session.apply = lambda batch: (batches.append(len(batch)), Session.apply(session, batch))[1]
+        # Its first rules, on B, are the very ones that the drain is about to delete.
+        await driver.repair(routed(web, back := "A B A B fw@b ids@b C"))
+        assert (network.walk(web), batches) == (delivered(back), [2] if dead else [1, 1])
+        await moving
+        assert (network.walk(web), driver.status().in_step) == (delivered(back), True)
+        assert all("priority=49000" in line for line in network.dump("D"))
+
+
+async def test_repairs_at_random_moments_never_let_a_packet_skip_a_function(square, network, driving, sent):
+    web, draw, walks = square.flows[0], random.Random(3), []
+    choices = [BY_B, BY_D, "A B fw@b A D ids@d C", "A D ids@d fw@d C", "A D fw@d C B ids@b C"]
+    async with driving(routed(web, BY_B), drain_s=0.002) as driver:
+        for _ in range(15):
+            moved, repaired = draw.sample(choices, 2)
+            changes_left = iter(range(draw.randrange(6), -100, -1))
+
+            def step(changes_left=changes_left, repaired=repaired):
+                walks.append(network.walk(web))
+                if next(changes_left) == 0:
+                    driver.repair(routed(web, repaired))
+
+            sent.after = step
+            await driver.reroute(routed(web, moved))
+            await driver.reroute(routed(web, repaired))
+            assert (network.walk(web), driver.status().in_step) == (delivered(repaired), True)
+        await driver.reroute({"web": (None, None)})
+        assert all("priority=49000" in line for table in network.tables().values() for line in table)
+    assert {tuple(sorted(word[:-2] for word in walk if "@" in word)) for walk in walks if walk[-1] == "out"} == {
+        ("fw", "ids")
+    }
+
+
 @pytest.fixture
 def readings_a_second_apart(monkeypatch):
     """So that the rates add up to megabits."""

@@ -39,7 +39,9 @@ def serving(triangle, tmp_path):
     @contextmanager
     def start(problem=triangle, drivers=None, token=None, history_kept=1000, policy="auto", survive=None):
         store = Store(tmp_path / "state.db", problem, history_kept)
-        service = Service(problem, store, drivers or simulated(), policy, Options(iterations=5, survive=failure_kinds(survive)))
+        service = Service(
+            problem, store, drivers or simulated(), policy, Options(iterations=5, survive=failure_kinds(survive))
+        )
         with TestClient(create_app(service, token), base_url="http://127.0.0.1:8080") as client:
             client.service = service
             yield client

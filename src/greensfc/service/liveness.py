@@ -137,7 +137,7 @@ def _meant_to_run(state: State, server: str, wired: Iterable[str]) -> list[str]:
 
 def _counts_on(state: State, server: str, functions: set[str]) -> bool:
     """A repair may count on any function that is in a chain."""
-    if not functions.isdisjoint(state.books.functions_placed(server)):
+    if not functions.isdisjoint(state.books.needed(server)):
         return True
     chains = (booking.flow.chain for booking in state.books.bookings.values())
     return bool(state.options.survive) and not all(map(functions.isdisjoint, chains))

@@ -111,11 +111,13 @@ class Service:
         return None
 
     def _replacements_are_up(self) -> bool:
-        """False while anything boots or starts, or a replan may yet want a server back to make good a loss."""
+        """False while anything boots or starts, or a search may yet want a server back to make good a loss."""
         controller = self._controller
         if controller is None or controller.state.servers("booting") or self.executor.steps.has_starts:
             return False
-        return not (controller.replanner.busy and (controller.books.waiting or controller.protection().exposures))
+        protection = controller.protection()
+        searching = controller.replanner.busy or protection.working
+        return not searching or (protection.protected and not controller.books.waiting)
 
     @property
     def revision(self) -> str:
