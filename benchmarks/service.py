@@ -142,10 +142,13 @@ def race(options):
     problem = problems.problem("germany50")
     with TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
         folder, finished = Path(name), []
+        flags = ["--survive", options.survive] if options.survive else []
         path = folder / "problem.json"
         path.write_text(json.dumps(problem | {"flows": draw_flows(problem, "old", options.flows)}), encoding="utf-8")
         with (
-            running(["-m", "greensfc", "serve", path, "--db", folder / "ours.db"], folder / "ours.log") as service,
+            running(
+                ["-m", "greensfc", "serve", path, "--db", folder / "ours.db", *flags], folder / "ours.log"
+            ) as service,
             running([__file__, "--bare", folder / "bare.db"], folder / "bare.log") as bare,
         ):
             # Two ask, so that the next replan is always waiting when one ends.
@@ -165,6 +168,7 @@ def main():
     parser = harness.new_parser(__doc__)
     parser.add_argument("--flows", type=harness.positive(int), default=IN_PLACE, help="in place throughout")
     parser.add_argument("--rounds", type=harness.positive(int), default=10)
+    parser.add_argument("--survive", metavar="KINDS", help="as for serve")
     # With these two, the script is the bare server.
     parser.add_argument("--bare", help=argparse.SUPPRESS)
     parser.add_argument("--port", type=int, help=argparse.SUPPRESS)

@@ -238,18 +238,28 @@ async def test_the_ports_of_functions_are_known_while_their_switch_is_connected(
 @pytest.mark.parametrize("dead", [True, False])
 async def test_a_repair_overtakes_a_drain_and_waits_for_barriers_only_on_a_live_path(square, network, driving, dead):
     web, twice, _ = square.flows
-    async with driving(routed(web, BY_B) | routed(twice, WINDING), drain_s=0.5) as driver:
+    async with driving(routed(web, BY_B) | routed(twice, WINDING)) as driver:
+        draining, drained, retire = asyncio.Event(), asyncio.Event(), driver._installer._retire
+
+        async def retire_later(rules, progress):
+            if rules:
+                draining.set()
+                await drained.wait()
+            await retire(rules, progress)
+
+        driver._installer._retire = retire_later
         batches, on_d = [], network.inventory.lanes_of["d", "fw"][0].to_function
         if dead:
             appctl(network.ovs, "netdev-dummy/set-admin-state", network.port("D", on_d), "down")
             await until(lambda: not driver.functions_up("d")["fw"])
         moving = asyncio.create_task(driver.reroute(routed(web, BY_D) | {"twice": (None, None)}))
-        await until(lambda: any("output:3" in line and "10.1.0.0" in line for line in network.dump("A")))
+        await draining.wait()
         session = driver._sessions["A"]
         session.apply = lambda batch: (batches.append(len(batch)), Session.apply(session, batch))[1]
         # Its first rules, on B, are the very ones that the drain is about to delete.
         await driver.repair(routed(web, back := "A B A B fw@b ids@b C"))
         assert (network.walk(web), batches) == (delivered(back), [2] if dead else [1, 1])
+        drained.set()
         await moving
         assert (network.walk(web), driver.status().in_step) == (delivered(back), True)
         assert all("priority=49000" in line for line in network.dump("D"))

@@ -112,8 +112,31 @@ def test_the_page_follows_the_plan(server, flow):
         httpx.post(f"{server.url}/v1/flows", json=flow("<i>web</i>"), trust_env=False)
         page.locator("#flows").get_by_text("<i>web</i>").first.wait_for()
         page.get_by_text("Latest decisions").click()
+        page.get_by_text("Not protected against failures").wait_for()
         page.get_by_text("flow <i>web</i> arrived").wait_for()
         page.get_by_role("link", name="API").click()
         page.get_by_text("POST /v1/flows").wait_for()
         assert complaints == []
     httpx.delete(f"{server.url}/v1/flows/{quote('<i>web</i>', safe='')}", trust_env=False)
+
+
+@pytest.mark.slow
+def test_the_page_shows_standbys_failures_and_what_is_not_protected(arguments, flow):
+    def post(route, body):
+        httpx.post(f"{server.url}/v1/{route}", json=body, trust_env=False).raise_for_status()
+
+    with started([*arguments, "--survive", "server", "--time-limit", "0.1"]) as server, chromium() as browser:
+        page, complaints = browser.new_page(), []
+        page.set_default_timeout(120_000)
+        page.on("pageerror", lambda error: complaints.append(str(error)))
+        post("flows", flow("web"))
+        page.goto(server.url)
+        page.get_by_text("Protected against any one failure: server · Standing by: c").wait_for()
+        assert page.locator('#sites use[href="#standby"]').count() == 1
+        post("failures", {"server": "a"})
+        post("failures", {"link": ["A", "B"]})
+        page.get_by_text("Not protected against server c (1 flow) · No server stands by").wait_for()
+        assert "failed: server a, link A-B" in page.get_by_role("status").first.inner_text()
+        assert page.locator('#sites use[href="#failed"]').text_content().startswith("a at A")
+        assert page.locator('#arcs path[stroke-dasharray="3 4"]').count() == 2
+        assert complaints == []

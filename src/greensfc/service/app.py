@@ -20,7 +20,8 @@ from .failover import GivingWay
 from .guard import BODY_BYTES, MEASUREMENTS_BYTES, Guard, Refusal
 from .metrics import Timing, new_registry
 from .optimiser import OptimiserError
-from .runtime import Service, Unavailable
+from .runtime import Service
+from .store import Unavailable
 
 DESCRIPTION = (
     "The controller's API. A change is on disk before it is answered, and every request may be repeated. "

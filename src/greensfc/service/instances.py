@@ -1,11 +1,11 @@
 """What may really run on the servers, which lags behind what the controller has decided."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from ..control import messages as m
 from ..control.hosting import Counts, Hosting
-from ..control.state import Machine
+from ..control.state import Machine, State
 
 Change = m.StartFunction | m.StopFunction
 
@@ -71,6 +71,18 @@ class Instances:
         if not number:
             del counts[change.function]
         self._keep(self._counts)
+
+
+def repeated_steps(state: State, restarted: bool) -> Iterator[Change | m.PowerOff]:
+    """For power and for functions in slots. The last process may have died between storing a decision and its call."""
+    kinds = [function.id for function in state.network.functions if function.id not in state.hosting.on_demand]
+    for name, machine in state.machines.items():
+        if machine.power == "off" and restarted:
+            yield m.PowerOff(name)
+        elif machine.power == "on" and machine.server.slots is not None and machine.functions is not None:
+            if restarted:
+                yield from (m.StopFunction(name, each) for each in kinds if each not in machine.functions)
+            yield from (m.StartFunction(name, each) for each in machine.functions if each in kinds)
 
 
 def _target(change: Change) -> int:

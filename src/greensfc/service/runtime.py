@@ -5,7 +5,7 @@ import logging
 import secrets
 import sqlite3
 import time
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from typing import Any
@@ -26,23 +26,19 @@ from ..model.words import printable
 from .backlog import Step
 from .executor import Executor
 from .failover import Failover, Gathering, failed_parts
-from .instances import Instances
+from .inbox import Inbox
+from .instances import Instances, repeated_steps
 from .liveness import Liveness
 from .searches import Searches
-from .store import APPLYING, DEAD, INSTANCES, Answer, Entry, Key, Store
+from .store import APPLYING, DEAD, INSTANCES, Answer, Entry, Key, Store, Unavailable
 
 TICK_S = 1.0
-MOST_UNSTORED = 1000
 # No task of the controller's own has this id.
 ON_REQUEST = -1
 PROPOSAL = TypeAdapter(Proposal)
 #: Makes a request's answer from the actions that its event led to.
 Answerer = Callable[[list[m.Action]], Answer]
 log = logging.getLogger(__name__)
-
-
-class Unavailable(Exception):
-    """The change could not be stored, and was not made."""
 
 
 class Service:
@@ -60,7 +56,8 @@ class Service:
         #: Why the last write failed, until one succeeds.
         self.disk_trouble: str | None = None
         self._run, self._changes = secrets.token_hex(4), 0
-        self._unstored: deque[m.Event] = deque()
+        self._inbox = Inbox(self._handle_reported, self.record)
+        self.report = self._inbox.report
         #: What waits for the disk during a failover: the entries, and the reported events that made them.
         self._entries: list[Entry] = []
         self._handled: list[m.Event] = []
@@ -88,7 +85,8 @@ class Service:
             self.executor.switches.prepare(waiting, self.record, self.executor.wake)
             dead = {name: ports for name, ports in dead.items() if self.controller.state.machines[name].failed}
             self.executor.witness = self._liveness = Liveness(self.executor, self.executor.switches, self._state, dead)
-        self._repeat_actions()
+        for step in repeated_steps(self.controller.state, self._restarted):
+            self.executor.add(step)
         try:
             self._start()
         except Unavailable as error:
@@ -138,21 +136,6 @@ class Service:
         self._started = False
         self._restarted = document is not None
         self._controller = controller
-
-    def _repeat_actions(self) -> None:
-        """The last process may have died between storing a decision and carrying it out."""
-        state = self.controller.state
-        kinds = [function.id for function in self.problem.functions if function.id not in state.hosting.on_demand]
-        for name, machine in state.machines.items():
-            if machine.power == "off" and self._restarted:
-                self.executor.add(m.PowerOff(name))
-            elif machine.power == "on" and machine.server.slots is not None and machine.functions is not None:
-                for function in kinds:
-                    if self._restarted and function not in machine.functions:
-                        self.executor.add(m.StopFunction(name, function))
-                for running in machine.functions:
-                    if running in kinds:
-                        self.executor.add(m.StartFunction(name, running))
 
     def _keep_instances(self, counts: dict[str, Counts]) -> None:
         with suppress(Unavailable), self.writing():
@@ -273,7 +256,7 @@ class Service:
             self.searches.release(stored)
             if not stored:
                 self._controller = None
-                self._unstored.extendleft(reversed(handled))
+                self._inbox.put_back(handled)
 
     def _store_reported(self) -> None:
         with suppress(Unavailable):
@@ -295,27 +278,6 @@ class Service:
             self._learnt_at = state.knowledge.updated_at
             return parts | {"knowledge": knowledge}
         return parts if parts != earlier or self.disk_trouble else {}
-
-    def report(self, event: m.Event) -> None:
-        """Submit an event that no client waits for. If the disk fails, it is kept for the next tick."""
-        if len(self._unstored) >= MOST_UNSTORED:
-            self._unstored.popleft()
-        self._unstored.append(event)
-        self._submit_reported()
-
-    def _submit_reported(self) -> None:
-        while self._unstored:
-            event = self._unstored.popleft()
-            behind = len(self._unstored)
-            try:
-                self._handle_reported(event)
-            except Unavailable:
-                self._unstored.insert(len(self._unstored) - behind, event)  # After those that `_store` has put back.
-                return
-            except InputError as error:
-                self.record("a driver's report was ignored", str(error))
-            except Exception:
-                log.exception("the controller failed on %s", type(event).__name__)
 
     def record(self, cause: str, outcome: str) -> None:
         log.warning("%s", printable(f"{cause}: {outcome}"))
@@ -344,9 +306,7 @@ class Service:
         while True:
             await asyncio.sleep(TICK_S)
             await self.failover.give_way()
-            if not self._unstored:
-                self._unstored.append(m.Tick())
-            self._submit_reported()
+            self._inbox.tick()
             if self._liveness:
                 for server in self.problem.servers:
                     self._liveness.look(server.id)

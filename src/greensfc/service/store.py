@@ -38,6 +38,10 @@ MIGRATIONS = [
 NETWORK, APPLYING, INSTANCES, DEAD = _OWN_PARTS = "_network", "_applying", "_instances", "_dead"
 
 
+class Unavailable(Exception):
+    """The change could not be stored, and was not made."""
+
+
 class Answer(NamedTuple):
     status: int
     body: dict[str, Any]

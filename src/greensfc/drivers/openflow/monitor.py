@@ -1,16 +1,18 @@
 """What the switches say about traffic, and the way to the controller and its history."""
 
 import time
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Generic, TypeVar
 
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from ...control.drivers import Report
-from ...model.problem import Problem
+from ...control.messages import Measured
+from ...model.plan import Route
+from ...model.problem import Flow, Problem
 from ..inventory import Inventory
 from . import wire
-from .rules import Key, Rule
+from .rules import Key, Rule, reply_match
 from .session import DATAPATH, Session
 
 Name = TypeVar("Name", bound=Hashable)
@@ -38,6 +40,21 @@ class Meter(Generic[Name]):
 
     def forget(self, name: Name) -> None:
         self._counts.pop(name, None)
+
+
+def by_flow(
+    rule_rates: Iterable[tuple[tuple[int, Key], float]], flows: Mapping[int, tuple[Flow, Route | None]]
+) -> Measured:
+    """Each direction is counted by the rule at the edge where it enters."""
+    rates, replies = {}, {}
+    for (cookie, (node, _, _, match, _)), rate in rule_rates:
+        if cookie in flows:
+            flow = flows[cookie][0]
+            if (node, match) == (flow.source, flow.match):
+                rates[flow.id] = rate
+            elif match and (node, match) == (flow.target, reply_match(flow)):
+                replies[flow.id] = rate
+    return Measured(rates, replies)
 
 
 class Monitor:

@@ -10,7 +10,6 @@ from typing import Any
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
 from ...control.drivers import Report
-from ...control.messages import Measured
 from ...model.errors import InputError
 from ...model.plan import Route
 from ...model.problem import Flow, Problem
@@ -19,16 +18,17 @@ from ..switched import Changes, NetworkStatus, SwitchStatus
 from . import wire
 from .installer import Installer, Progress
 from .listener import Listener
-from .monitor import Monitor
+from .monitor import Monitor, by_flow
 from .ports import Ports
-from .rules import COOKIE_PREFIX, Key, flow_cookie, guard_rules, reply_match, two_way_functions
+from .repair import have_one_chain, send_repair
+from .rules import COOKIE_PREFIX, Key, flow_cookie, guard_rules, two_way_functions
 from .session import DATAPATH, Session, SwitchError, is_up
 from .tables import UNKNOWN_OUTPUT, Rules, Tables
 
 #: How often whole tables are read. Each poll compares only the number of our rules.
 AUDIT_S = 60.0
 #: Flows that are compiled before the event loop gets a turn.
-AT_A_TIME, REPAIRED_AT_A_TIME = 10, 50
+AT_A_TIME = 20
 log = logging.getLogger(__name__)
 
 
@@ -106,31 +106,15 @@ class OpenFlowNetwork:
             self._asked.pop(name, None)
             cookie = flow_cookie(name)
             old_flow, old_route = self._flows.get(cookie, (None, None))
-            same = old_flow is flow and _functions(old_route) == _functions(route)
+            same = old_flow is flow and have_one_chain(old_route, route)
             chain_kept[cookie] = same and cookie not in self._tables.unsettled
         self._want(changes)
         self._installer.overtake(set(chain_kept))
-        task = asyncio.create_task(self._repair(chain_kept))
+        task = asyncio.create_task(send_repair(self._installer, self._ports, self._target, chain_kept))
         for tasks in (self._tasks, self._repairs):
             tasks.add(task)
             task.add_done_callback(tasks.discard)
         return task
-
-    async def _repair(self, chain_kept: dict[int, bool]) -> None:
-        """In shares, so that the switches work on one while the next is compiled."""
-        cookies, installer = list(chain_kept), self._installer
-        with installer.tracking() as progress:
-            async with asyncio.TaskGroup() as group:
-                for first in range(0, len(cookies), REPAIRED_AT_A_TIME):
-                    flows = []
-                    for cookie in filter(progress.goes_on, cookies[first : first + REPAIRED_AT_A_TIME]):
-                        is_dead = self._ports.break_any(self._tables.of(cookie).values())
-                        with suppress(InputError):
-                            flows.append(
-                                installer.repair_steps(cookie, self._target(cookie), is_dead, chain_kept[cookie])
-                            )
-                    installer.start_adding(flows, progress, group)
-                    await asyncio.sleep(0)
 
     def watch_functions(self, changed: Callable[[str], None]) -> None:
         self._ports.on_server = changed
@@ -319,21 +303,10 @@ class OpenFlowNetwork:
             if audit := time.monotonic() > audited + AUDIT_S:
                 audited = time.monotonic()
             polls = [self._poll(node, session, audit) for node, session in self._sessions.items()]
-            measured = self._measured(rate for found in await asyncio.gather(*polls) for rate in found.items())
+            rates = [rate for found in await asyncio.gather(*polls) for rate in found.items()]
+            measured = by_flow(rates, self._flows)
             if measured.rates or measured.replies:
                 self._monitor.report(measured)
-
-    def _measured(self, rule_rates: Iterable[tuple[tuple[int, Key], float]]) -> Measured:
-        """Each direction is counted by the rule at the edge where it enters."""
-        rates, replies = {}, {}
-        for (cookie, (node, _, _, match, _)), rate in rule_rates:
-            if cookie in self._flows:
-                flow = self._flows[cookie][0]
-                if (node, match) == (flow.source, flow.match):
-                    rates[flow.id] = rate
-                elif match and (node, match) == (flow.target, reply_match(flow)):
-                    replies[flow.id] = rate
-        return Measured(rates, replies)
 
     async def _poll(self, node: str, session: Session, audit: bool) -> dict[tuple[int, Key], float]:
         """A switch that refuses one kind of request is still asked the others."""
@@ -360,7 +333,3 @@ class OpenFlowNetwork:
                 self._monitor.record(f"switch {node} was changed from outside", f"mending {surprises} rules")
         if self._tables.unsettled:
             self._mending_due.set()
-
-
-def _functions(route: Route | None) -> list[str] | None:
-    return [stop.function for stop in route.stops] if route else None

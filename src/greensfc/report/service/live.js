@@ -1,14 +1,17 @@
-// Follows the service: shows its health and latest decisions, and reloads the report when the plan has changed.
+// Follows the service: shows its health, protection and latest decisions, and reloads the report when the plan changes.
 const POLL_MS = 2000, QUIET_MS = 20000;
 const shown = document.getElementById("live").dataset.revision;
 const add = (parent, tag, text = "") => parent.appendChild(Object.assign(document.createElement(tag), { textContent: text }));
 
 const panel = document.createElement("section");
 const line = add(panel, "p"), status = add(line, "span", "Live. "), refresh = add(line, "button", "Show the new plan");
+const guard = add(panel, "p");
 const details = add(panel, "details");
 add(details, "summary", "Latest decisions");
 const rows = add(add(details, "table"), "tbody");
 status.setAttribute("role", "status");
+guard.id = "protected";
+guard.setAttribute("role", "status");
 refresh.hidden = true;
 refresh.addEventListener("click", () => location.reload());
 document.querySelector("main").prepend(panel);
@@ -20,12 +23,51 @@ for (const kind of ["pointerdown", "keydown", "wheel"]) addEventListener(kind, (
 
 const read = async (path) => (await fetch(new URL(path, location.origin + location.pathname))).json();
 
+const firstFew = (names, all = names.length) => names.slice(0, 5).join(", ") + (all > 5 ? ` and ${all - 5} more` : "");
+
+function showProtection(protection) {
+  guard.className = protection && !protection.protected ? "alert" : "";
+  if (!protection) {
+    guard.textContent = "Not protected against failures; see serve --survive.";
+    return;
+  }
+  const { survive, current, standbys, exposed, exposures } = protection;
+  const losses = exposures.map(({ name, lost_flows: flows }) => `${name} (${flows} ${flows === 1 ? "flow" : "flows"})`);
+  const parts = [];
+  if (protection.protected) parts.push(`Protected against any one failure: ${survive.join(", ")}`);
+  if (exposed) parts.push(`Not protected against ${firstFew(losses, exposed)}`);
+  if (!current) parts.push("Repairs are being brought up to date");
+  parts.push(standbys.length ? `Standing by: ${firstFew(standbys)}` : "No server stands by");
+  guard.textContent = parts.join(" · ");
+}
+
+// A plan knows nothing of failures, so its map is marked here. The shapes are known by the start of their titles.
+const unmarked = new Map();
+
+function markFailed(selector, titles, marks) {
+  for (const shape of document.querySelectorAll(selector)) {
+    if (!unmarked.has(shape)) unmarked.set(shape, Object.keys(marks).map((name) => [name, shape.getAttribute(name) ?? ""]));
+    const failed = titles.some((title) => shape.textContent.startsWith(title));
+    for (const [name, value] of failed ? Object.entries(marks) : unmarked.get(shape)) shape.setAttribute(name, value);
+  }
+}
+
+function showFailures({ failed_servers: servers, failed_links: arcs }) {
+  markFailed("#sites use", servers.map((name) => `${name} at `), { href: "#failed" });
+  const broken = { fill: "var(--red)", stroke: "var(--red)", "stroke-dasharray": "3 4" };
+  markFailed("#arcs path", arcs.map(([from, to]) => `${from} → ${to}: `), broken);
+  const links = new Set(arcs.map((ends) => [...ends].sort().join("-")));
+  const parts = [...servers.map((name) => `server ${name}`), ...[...links].map((name) => `link ${name}`)];
+  return parts.length ? [`failed: ${parts.join(", ")}`] : [];
+}
+
 async function poll() {
   try {
     const [health, { history }] = await Promise.all([read("health"), read("v1/history?limit=10")]);
     const changed = health.revision !== shown;
     if (changed && !details.open && performance.now() - usedAt > QUIET_MS) return location.reload();
-    const notes = [...health.troubles, ...health.failed_links.map(([from, to]) => `${from} → ${to} has failed`)];
+    const notes = [...health.troubles, ...showFailures(health)];
+    showProtection(health.protection);
     status.textContent = `${["Live", ...notes, ...(health.replanning ? ["replanning"] : [])].join(" · ")} `;
     status.className = notes.length ? "alert" : "";
     refresh.hidden = !changed;
@@ -37,6 +79,7 @@ async function poll() {
   } catch {
     status.textContent = "The service does not answer; this is the last plan seen. ";
     status.className = "alert";
+    guard.textContent = "";
   }
   setTimeout(poll, POLL_MS);
 }
