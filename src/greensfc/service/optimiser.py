@@ -1,6 +1,7 @@
 """Runs the controller's tasks, one at a time, in a child process that yields the CPU to admissions."""
 
 import asyncio
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
@@ -23,6 +24,8 @@ class Optimiser:
     def __init__(self) -> None:
         #: Tasks that run or wait.
         self.tasks = 0
+        #: What the last one cost this process, in packing and unpacking.
+        self.own_cpu_s = 0.0
         self._thread, self._closed = ThreadPoolExecutor(1, "greensfc-optimiser"), False
 
     def start(self) -> None:
@@ -40,6 +43,7 @@ class Optimiser:
             self.tasks -= 1
 
     def _ask(self, work: Callable[[], Result], limit_s: float) -> Result:
+        began = time.thread_time()
         for _ in range(ATTEMPTS):
             try:
                 if self.worker.process.poll() is not None and not self._closed:
@@ -54,6 +58,8 @@ class Optimiser:
                 continue
             except (OSError, RuntimeError) as error:
                 raise OptimiserError(f"the optimiser's process cannot be started: {error}") from error
+            finally:
+                self.own_cpu_s = time.thread_time() - began
         raise OptimiserError("the optimiser's process crashed or hung, and will be replaced")
 
     def close(self) -> None:

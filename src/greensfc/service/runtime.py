@@ -234,6 +234,8 @@ class Service:
             self._entries.append(entry)
         self.executor.stage([each for each in actions if isinstance(each, Step)], bool(failed_parts(event)))
         self.searches.stage(controller, actions)
+        if flow:
+            self.searches.note_flow_change()
         self.events[type(event).__name__] += 1
         if touched or (self._options.survive and _spares(controller.books) != spares):
             self._changes += 1

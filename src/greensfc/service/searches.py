@@ -1,6 +1,7 @@
 """The controller's replans and its repairs. Each kind has a process of its own, so neither waits for the other."""
 
 import asyncio
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
 from contextlib import asynccontextmanager
 
@@ -9,6 +10,10 @@ from ..control.controller import Controller
 from .optimiser import Optimiser, OptimiserError
 
 Search = m.Optimise | m.Protect
+#: While flows keep changing, repairs are outdated as they arrive. They then get this share of the process's time.
+REPAIRS_SHARE = 0.1
+#: A pause that ends a run of changes.
+LULL_S = 0.05
 
 
 class Searches:
@@ -23,8 +28,12 @@ class Searches:
         self._answer, self._record = answer, record
         self.optimiser, self.protector = Optimiser(), Optimiser()
         self._workers = [self.optimiser, self.protector] if protects else [self.optimiser]
+        self._flows_changed_at = self._rested_at = 0.0
         self._staged: list[tuple[Controller, Search]] = []
         self._due: asyncio.Queue[tuple[Controller, Search]] = asyncio.Queue()
+
+    def note_flow_change(self) -> None:
+        self._flows_changed_at = time.monotonic()
 
     def stage(self, asker: Controller, actions: Iterable[m.Action]) -> None:
         """They wait for `release`."""
@@ -67,8 +76,12 @@ class Searches:
             return m.Proposed(search.task.id, None)
 
     async def _protect(self, search: m.Protect) -> m.Event:
+        while (rest_s := min(self._rested_at, self._flows_changed_at + LULL_S) - time.monotonic()) > 0:
+            await asyncio.sleep(rest_s)
         try:
             return m.Protected(search.task.id, await self.protector.call(search.task.run))
         except OptimiserError as error:
             self._record("working out repairs failed", str(error))
             return m.Protected(search.task.id, None)
+        finally:
+            self._rested_at = time.monotonic() + self.protector.own_cpu_s * (1 / REPAIRS_SHARE - 1)

@@ -2,6 +2,7 @@
 
 import gc
 import socket
+import sys
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
@@ -49,12 +50,20 @@ def run_server(
             app, log_level="warning", access_log=False, proxy_headers=False, ws="none", timeout_graceful_shutdown=5
         )
         gc.freeze()  # Keeps the libraries' objects out of later collections, which would stall admissions.
+        if options.survive:
+            _keep_pauses_short()
         try:
             listener.listen(config.backlog)
         except OSError as error:
             raise _cannot_listen(host, port, error) from None
         on_listening(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
         uvicorn.Server(config).run([listener])
+
+
+def _keep_pauses_short() -> None:
+    """Each set of repairs arrives on a thread as a mass of objects, which must not keep the loop from a failure."""
+    sys.setswitchinterval(0.0005)
+    gc.set_threshold(10_000, 2, 500)
 
 
 def _bound(host: str, port: int) -> socket.socket:
