@@ -54,6 +54,8 @@ def test_bad_options_are_refused_before_anything_is_made(arguments, tmp_path, mo
         (["--token-file", str(short)], "at least 16"),
         (["--time-limit", "nan"], "--time-limit"),
         (["--boot-speed", "0"], "--boot-speed"),
+        (["--survive", "rack"], "not a kind of failure"),
+        (["--survive", "server", "--policy", "paper"], "paper"),
     ]:
         result = CliRunner().invoke(app, arguments + options)
         assert (result.exit_code, words in result.stderr) == (2, True), result.stderr

@@ -88,12 +88,14 @@ def serve(
             raise InputError("--boot-speed: applies to simulated servers; leave it out with --inventory")
 
         from ..control.drivers import Drivers
+        from ..control.policies import policy_named
         from ..control.state import Options
         from ..drivers.simulated import simulated
         from ..model.tariffs import Tariffs
         from ..service.guard import is_loopback
         from ..service.server import TOKEN_VARIABLE, run_server
 
+        policy_named(policy, kinds)  # It may refuse them, and then no database is made.
         token = read_text(token_file).strip() if token_file else os.environ.get(TOKEN_VARIABLE) or None
         problem = flags.read(source)
         Tariffs(problem).require(minimize)
