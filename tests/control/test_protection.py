@@ -136,6 +136,19 @@ def test_repairs_become_current_and_servers_stop_although_flows_keep_coming(size
     assert is_protected(world) and len(world.in_state("on")) == 2
 
 
+def test_a_latecomer_that_takes_the_room_of_a_repair_moves_it():
+    servers = {name: POWERED | {"active_w": 100, "keep_on": True} for name in ("A1", "B1", "C1")}
+    world = protected(problem([{"rate_mbps": 6}], servers, {"AB": {}, "BC": {}}))
+    [entry] = world.controller.plan().contingencies
+    [busy], spare = entry.servers, entry.routes[0].stops[0].server
+    world.send(flow("first", 0, chain=[]))
+    world.send(flow("late", 6, serve_at=[spare[0]]))
+    world.send(flow("late", 6))  # It stays where it is, but could now be saved.
+    world.answer()
+    assert is_protected(world) and world.routes["late"].stops[0].server == spare
+    assert {each.routes[0].stops[0].server for each in world.controller.plan().contingencies}.isdisjoint({busy, spare})
+
+
 def test_too_many_latecomers_wait_for_the_next_task():
     world = protected(problem([{"rate_mbps": 1}]))
     for number in range(MOST_LATECOMERS + 2):

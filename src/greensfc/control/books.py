@@ -200,8 +200,11 @@ class Books:
         """The problem that the plan in force answers: every flow at its booked rate."""
         return with_fields(self.network, flows=tuple(each.demand.as_flow() for each in self.bookings.values()))
 
-    def plan(self, algorithm: str) -> Plan:
-        """The checked plan in force. Each route records its booked rate as `assumed_mbps`."""
+    def plan(self, algorithm: str, routes_only: bool = False) -> Plan:
+        """The checked plan in force. Each route records its booked rate as `assumed_mbps`.
+
+        With `routes_only` it has no spares or contingencies, which take longer to check than all the rest.
+        """
         routes, rejected = [], []
         for name, booking in self.bookings.items():
             if booking.route:
@@ -211,13 +214,14 @@ class Books:
             else:
                 rejected.append(Rejection(flow=name, reason=booking.reason or ""))
         hops, minimize = sum(len(route.path) - 1 for route in routes), self.allocator.meter.minimize
-        servers = server_entries(self.network, self.allocator.net, self.loads, "long", self.counts())
-        problem, survive = self.problem(), self.survive or None
+        survive, counts = (None, None) if routes_only else (self.survive or None, self.counts())
+        servers = server_entries(self.network, self.allocator.net, self.loads, "long", counts)
+        problem, totals = self.problem(), self.allocator.meter.totals(self.loads, counts)
         plan = Plan(
             settings=Settings(
                 algorithm=algorithm, horizon="long", routing=self.routing, minimize=minimize, survive=survive
             ),
-            summary=Summary(admitted=len(routes), rejected=len(rejected), hops=hops, **self.totals()._asdict()),
+            summary=Summary(admitted=len(routes), rejected=len(rejected), hops=hops, **totals._asdict()),
             servers=tuple(map(ServerPlan.model_validate, servers)),
             routes=tuple(routes),
             rejected=tuple(rejected),

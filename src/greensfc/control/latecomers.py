@@ -25,7 +25,7 @@ MOST_LATECOMERS = 20
 def caught_up(state: State, repairs: Repairs, known: Iterable[Booking]) -> tuple[Contingencies, Running] | None:
     """Repairs that were found for the `known` bookings, made to hold for those of now, and what they may use.
 
-    None unless they all still fit, and every flow that has come or changed since can be saved.
+    None unless every flow that has come or changed since can be saved too, by moving few other repairs.
     """
     books, then = state.books, set(map(id, known))
     routed = [each for each in books.bookings.values() if each.route]
@@ -43,11 +43,9 @@ def caught_up(state: State, repairs: Repairs, known: Iterable[Booking]) -> tuple
                 continue
             entry = repairs.contingencies.get(failure) or Contingency(**failure._asdict())
             earlier = [route for route in entry.routes if route.flow in same]
-            if not all(stop.function in running.get(stop.server, ()) for route in earlier for stop in route.stops):
+            if (routes := rehearsal.save(failure, earlier, changes.get(failure, {}), hit)) is None:
                 return None
-            if (routes := rehearsal.save(failure, changes.get(failure, {}), hit)) is None:
-                return None
-            contingencies[failure] = with_fields(entry, routes=(*earlier, *routes))
+            contingencies[failure] = with_fields(entry, routes=tuple(routes))
     finally:
         state.restrict_allocator()
     return contingencies, running
@@ -62,22 +60,46 @@ class _Rehearsal:
         self._all = Parts(list(state.network.servers), set(allocator.codec.arcs))
         self._cpu = {function.id: function.cpu_per_mbps for function in state.network.functions}
         net, counts = allocator.net._replace(limit=allocator.limits), allocator.counts(running)
-        self._limits = fixed_limits(net, counts @ net.functions["instance_cpu"], counts[:, net.sized])
+        limits = fixed_limits(net, counts @ net.functions["instance_cpu"], counts[:, net.sized])
+        self._limits = np.maximum(limits, ROUNDING)
 
-    def save(self, failure: Failure, change: Mapping[Resource, float], hit: Sequence[Booking]) -> list[Route] | None:
-        """Routes for the flows that it hits, beside the stored repair, which makes this change to the loads."""
-        load, routes = self._books.loads.load.copy(), []
+    def save(
+        self, failure: Failure, stored: Sequence[Route], change: Mapping[Resource, float], hit: Sequence[Booking]
+    ) -> list[Route] | None:
+        """The stored routes, which make this change to the loads, and new ones for the latecomers that it hits."""
+        load = self._books.loads.load.copy()
         for resource, amount in change.items():
             self._add(load, resource, amount)
         for each in hit:
             assert each.route
             self._add_route(load, each.demand, each.route, -1)
-        for demand in (each.demand for each in hit if failure.owes(each.flow)):
+        routes, displaced = self._make_fit(stored, load)
+        if len(displaced) > MOST_LATECOMERS:
+            return None
+        for demand in (*displaced, *(each.demand for each in hit if failure.owes(each.flow))):
             if (route := self._route(failure, demand, load)) is None:
                 return None
             self._add_route(load, demand, route, 1)
             routes.append(route)
-        return routes if (load <= np.maximum(self._limits, ROUNDING)).all() else None
+        return routes if (load <= self._limits).all() else None
+
+    def _make_fit(self, stored: Sequence[Route], load: Array) -> tuple[list[Route], list[Demand]]:
+        """Take out the routes whose room or instances latecomers have taken. Returns the rest, and their flows."""
+        routes, displaced, overfull = [], [], load > self._limits
+        crowded = overfull.any()
+        for route in stored:
+            fits = all(stop.function in self._running.get(stop.server, ()) for stop in route.stops)
+            if fits and crowded:
+                uses = uses_of(self._books.bookings[route.flow].flow, route, self._cpu)
+                fits = not any(overfull[at] for resource, *_ in uses if (at := self._index(resource)) is not None)
+            if fits:
+                routes.append(route)
+            else:
+                displaced.append(self._books.bookings[route.flow].demand)
+                self._add_route(load, displaced[-1], route, -1)
+                overfull = load > self._limits
+                crowded = overfull.any()
+        return routes, displaced
 
     def _route(self, failure: Failure, demand: Demand, load: Array) -> Route | None:
         allocator, (servers, arcs) = self._allocator, self._all.taken_by(failure)

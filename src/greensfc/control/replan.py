@@ -79,6 +79,7 @@ class Task:
     most_active_w: float | None = None
     minimize: Minimize = "power"
     survive: tuple[FailureKind, ...] = ()
+    #: The spares and repairs to start from.
     kept: Running = field(default_factory=dict)
     contingencies: Contingencies = field(default_factory=dict)
     tolerated: float = 0.0

@@ -11,6 +11,7 @@ from .policy import Policy, Wish
 from .power import ServerPower
 from .reconcile import reconciled
 from .replan import Proposal, Task
+from .spares import kept_within
 from .state import State
 from .transition import Pool
 
@@ -90,7 +91,7 @@ class Replanner:
             most_active_w=wish.most_active_w,
             minimize=state.options.minimize,
             survive=state.options.survive,
-            kept=state.books.kept,
+            kept=kept_within(state.books, state.cover.needed),
             contingencies=state.books.contingencies,
             tolerated=state.cover.tolerated,
             most_lost=wish.most_lost,
@@ -123,7 +124,7 @@ class Replanner:
             if routes != proposal.routes and proposal.running is None:
                 self._apply(replace(proposal, algorithm="the routes in force", routes=routes), now)
         else:
-            books.plan(self._policy.name)  # Raises unless it passes the checker.
+            books.plan(self._policy.name, routes_only=True)  # Raises unless it passes the checker.
             moved = moved_flows(self._state.books, books)
             self._configurator.replace_books(books)
             self._configurator.decide(cause, f"applied {plan}: {len(moved)} flows moved, {power_w:.6g} W as booked")
