@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import threading
 from contextlib import contextmanager
 
 import pytest
@@ -14,6 +15,7 @@ from greensfc.drivers.simulated import SimulatedFunctions, SimulatedPower
 from greensfc.drivers.switched import NetworkStatus
 from greensfc.files.documents import to_data
 from greensfc.service.executor import Executor
+from greensfc.service.optimiser import OptimiserError
 
 
 class Switches(RecordingNetwork):
@@ -279,6 +281,27 @@ def test_after_a_failed_start_nothing_stops_before_the_next_choice_runs(three):
 
     asyncio.run(asyncio.wait_for(scenario(), 60))
     assert calls == ["start c", "to c", "stop a"]
+
+
+def test_repairs_wait_for_no_replan_and_are_asked_for_again_after_a_crash(wired, flow, eventually):
+    released, crashes = threading.Event(), [OptimiserError("it crashed")]
+
+    def crash_once(work, limit_s):
+        if crashes:
+            raise crashes.pop()
+        return work()
+
+    with wired(survive="server") as client:
+        searches = client.service.searches
+        searches.protector._ask = crash_once
+        client.portal.start_task_soon(searches.optimiser.call, released.wait)
+        try:
+            client.post("/v1/flows", json=flow("late"))
+            eventually(lambda: not crashes and client.health()["protection"]["protected"])
+            assert client.health()["replanning"]
+            assert "working out repairs failed: it crashed" in history(client)
+        finally:
+            released.set()
 
 
 def test_health_metrics_and_the_plan_tell_of_protection_across_restarts(wired, referee, eventually):

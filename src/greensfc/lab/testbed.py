@@ -6,6 +6,7 @@ import secrets
 import signal
 import sys
 import tempfile
+import time
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from http.client import HTTPConnection, HTTPException
@@ -28,6 +29,8 @@ API_PORT, OPENFLOW_PORT = 8080, 6653
 # The hosts use no ARP, so each sends to its own address, and all must have the same one.
 HOST_MAC = "02:00:00:00:00:01"
 EMULATOR = ("-m", "greensfc.lab.emulator")
+# A mended server stays off this long, so that the controller, which looks once a second, sees its request obeyed.
+OFF_S = 2.5
 STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP")
 
 
@@ -188,6 +191,7 @@ class Lab:
         if (emulator := self.redfish_url) and server in self.ask("/health")["failed_servers"]:
             path = urlsplit(urls[server]).path
             wait_for(f"server {server} to be off", lambda: _request(emulator, path, {})["PowerState"] == "Off")
+            time.sleep(OFF_S)
             reset = f"{path}/Actions/ComputerSystem.Reset"
             _request(emulator, reset, {"Content-Type": "application/json"}, json.dumps({"ResetType": "On"}))
         ip(self._functions, [f"link set group {group} up"])
