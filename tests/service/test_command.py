@@ -141,5 +141,4 @@ def test_the_page_shows_standbys_failures_and_what_is_not_protected(arguments, f
         assert "failed: server a, link A-B" in page.get_by_role("status").first.inner_text()
         assert page.locator('#sites use[href="#failed"]').text_content().startswith("a at A")
         assert page.locator('#arcs path[stroke-dasharray="3 4"]').count() == 2
-        page.screenshot(path="/tmp/service_live.png", full_page=True)
         assert complaints == []
