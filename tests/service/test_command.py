@@ -140,5 +140,5 @@ def test_the_page_shows_standbys_failures_and_what_is_not_protected(arguments, f
         page.get_by_text("Not protected against server c (1 flow) · No server stands by").wait_for()
         assert "failed: server a, link A-B" in page.get_by_role("status").first.inner_text()
         assert page.locator('#sites use[href="#failed"]').text_content().startswith("a at A")
-        assert page.locator('#arcs path[stroke-dasharray="3 4"]').count() == 2
+        assert page.locator('#arcs path[style*="dasharray"]').count() == 2
         assert complaints == []

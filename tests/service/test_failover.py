@@ -77,8 +77,11 @@ def short_waits(monkeypatch):
 @pytest.fixture
 def three(triangle, flow):
     """Server a is the cheapest, and then b."""
-    server = {"cpu": 10, "idle_w": 60, "functions": ["fw", "ids"]}
-    servers = [server | {"id": name, "node": name.upper(), "active_w": 100 * n} for n, name in enumerate("abc", 1)]
+    server = {"cpu": 10, "functions": ["fw", "ids"]}
+    servers = [
+        server | {"id": name, "node": name.upper(), "active_w": active_w, "idle_w": idle_w}
+        for name, active_w, idle_w in (("a", 100, 60), ("b", 200, 60), ("c", 400, 90))
+    ]
     functions = [{"id": name, "cpu_per_mbps": 0.1} for name in ("fw", "ids")]
     risks = [{"id": "rack", "servers": ["a"], "links": [["A", "B"]]}]
     changes = {"servers": servers, "functions": functions, "flows": [flow("web")], "risks": risks}

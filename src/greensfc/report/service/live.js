@@ -42,20 +42,16 @@ function showProtection(protection) {
 }
 
 // A plan knows nothing of failures, so its map is marked here. The shapes are known by the start of their titles.
-const unmarked = new Map();
-
-function markFailed(selector, titles, marks) {
-  for (const shape of document.querySelectorAll(selector)) {
-    if (!unmarked.has(shape)) unmarked.set(shape, Object.keys(marks).map((name) => [name, shape.getAttribute(name) ?? ""]));
-    const failed = titles.some((title) => shape.textContent.startsWith(title));
-    for (const [name, value] of failed ? Object.entries(marks) : unmarked.get(shape)) shape.setAttribute(name, value);
-  }
-}
+const BROKEN = "fill: none; stroke: var(--red); stroke-width: 2.5; stroke-dasharray: 2 8";
+const isAmong = (shape, titles) => titles.some((title) => shape.textContent.startsWith(title));
 
 function showFailures({ failed_servers: servers, failed_links: arcs }) {
-  markFailed("#sites use", servers.map((name) => `${name} at `), { href: "#failed" });
-  const broken = { fill: "var(--red)", stroke: "var(--red)", "stroke-dasharray": "3 4" };
-  markFailed("#arcs path", arcs.map(([from, to]) => `${from} → ${to}: `), broken);
+  for (const shape of document.querySelectorAll("#sites use")) {
+    shape.dataset.planned ??= shape.getAttribute("href");
+    shape.setAttribute("href", isAmong(shape, servers.map((name) => `${name} at `)) ? "#failed" : shape.dataset.planned);
+  }
+  const arcTitles = arcs.map(([from, to]) => `${from} → ${to}: `);
+  for (const shape of document.querySelectorAll("#arcs path")) shape.style.cssText = isAmong(shape, arcTitles) ? BROKEN : "";
   const links = new Set(arcs.map((ends) => [...ends].sort().join("-")));
   const parts = [...servers.map((name) => `server ${name}`), ...[...links].map((name) => `link ${name}`)];
   return parts.length ? [`failed: ${parts.join(", ")}`] : [];
