@@ -3,6 +3,8 @@
 A design's cost is its watts, the penalties of its normal traffic, and those that each failure adds.
 """
 
+from collections import deque
+
 import numpy as np
 
 from ...routing.booking import checkpoint, copy_of, roll_back
@@ -12,7 +14,7 @@ from ...routing.network import server_resource
 from ..auto import designs
 from ..auto import tuning as auto_tuning
 from ..auto.annealing import Annealing
-from ..auto.rerouting import AFFECTED, DISPLACED
+from ..auto.rerouting import AFFECTED, DISPLACED, fill_queue
 from ..job import Job
 from ..objective import NOISE, Score
 from . import tuning
@@ -44,11 +46,14 @@ class ProtectedAnnealing(Annealing):
                 for parts in incumbent.threats.parts
             ]
         )
+        self._checking = False
         self._holds_all = ~must_choose(net)
         self.room = Room(self.plan, self.mender, self.typical_w)
         self._return_to_best()
-        #: Before any is routed, outlines are drawn on ever fewer watts, until so many in a row have failed.
-        self.outlines_left, self._searched = tuning.OUTLINE_PATIENCE, self.outline
+        #: The outlines that were tried in vain since the last was accepted.
+        self._rejected: set[bytes] = set()
+        #: Of accepted trials: by how much their cost was too high at first, for each unit of the scale.
+        self._early_excesses = deque([tuning.FIRST_EXCESS * self.typical_w], tuning.REMEMBERED_EXCESSES)
 
     @property
     def effort(self) -> int:
@@ -94,36 +99,28 @@ class ProtectedAnnealing(Annealing):
         ]
 
     def _start(self) -> None:
-        outliner, uses = self.outliner, self.plan.ledger.uses
-        if self.outlines_left:
-            most_w = outliner.watts(self.outline) - tuning.OUTLINE_STEP * self.typical_w
-            found = outliner.propose(self._searched, uses, designs.ONLY_REPAIR, most_w, tuning.MOST_STEPS)
-            self._searched = outliner.last
-            if found is None:
-                self.outlines_left -= 1
-            elif not outliner.learn_from(found, None):
-                self.outlines_left = tuning.OUTLINE_PATIENCE
-                self._adopt(found)
-            return
         self.plan.prepare_trial()
         self.started = self._route_and_repair(self.outline, np.inf, np.inf, np.inf)
-        if self.started:
-            self._negotiate()
-        else:
+        if not self.started:
             self._return_to_best()
+        elif not self._checking:
+            self._negotiate()
+        self._checking = False
 
     def _try(self, move: int, allowance: float) -> bool:
         plan, outliner, rng = self.plan, self.outliner, self.rng
-        watts, uses = outliner.watts(self.outline), plan.ledger.uses
+        watts = outliner.watts(self.outline)
         most_w = watts + self._rise(move) * self.typical_w
         steps = int(tuning.LEAST_STEPS * (tuning.MOST_STEPS / tuning.LEAST_STEPS) ** rng.random())
         if move == designs.CHANGE_SLOTS:
             steps = tuning.SLOT_STEPS
-        outline = outliner.propose(self.outline, uses, move, most_w, steps)
-        if outline is None or (
-            tuning.PRETEST and not (outline := outliner.verified(outline, self.outline, uses, most_w, steps))
-        ):
+        upset = tuning.TYPICAL_UPSET * rng.exponential() ** 2
+        if (outline := outliner.propose(self.outline, move, most_w, upset, steps)) is None:
             return False
+        key = np.packbits(outline).tobytes()
+        if key in self._rejected and rng.random() > tuning.RETRY_CHANCE:
+            return False
+        self._rejected.add(key)
         plan.prepare_trial()
         saved, moves = checkpoint(plan.ledger), self._moves()
         threshold = self.power_weight * watts + plan.recount() + self.strain.cost - self.move_fee * moves + allowance
@@ -147,26 +144,68 @@ class ProtectedAnnealing(Annealing):
         plan, outliner = self.plan, self.outliner
         for _ in range(tuning.REPAIRS_PER_TRIAL if self.started else auto_tuning.REPAIRS_AT_FIRST):
             plan.design[:] = outline.active
-            if (flow := plan.reroute(DISPLACED, 0)) >= 0:
+            self.strain.stranded = None
+            left = threshold - self.power_weight * outliner.watts(outline) - tuning.HOPED_SHARE * self.strain.cost
+            if (flow := self._route_displaced(left)) >= 0:
                 has_learnt = self.finder.learn(outline.active, flow)
-            elif plan.finished_round and self._is_cheap_enough(outline, threshold, most_moves):
+            elif not plan.finished_round:
+                return False
+            elif (excess := plan.cost - left) < np.inf and self._is_cheap_enough(outline, threshold, most_moves):
+                if excess > 0:
+                    self._early_excesses.append(excess / self.scale)
                 self._adopt(outline_of(outline.running, servers_in_use(plan.ledger)))
+                self._rejected.clear()
+                outliner.weigh_placements(plan.ledger)
                 return True
             else:
                 stranded = self.strain.stranded
                 has_learnt = stranded is not None and outliner.learn(outline.running, *stranded)
             if not has_learnt:
                 return False
-            if not (
-                mended := outliner.propose(outline, plan.ledger.uses, designs.ONLY_REPAIR, most_w, tuning.MEND_STEPS)
-            ):
+            if (mended := self._mend(outline, most_w)) is None:
                 return False
             outline = mended
         return False
 
+    def _mend(self, outline: Outline, most_w: float) -> Outline | None:
+        """For new covers. At a start there is no way back, so it may take more watts."""
+        outliner = self.outliner
+        if self.started:
+            return outliner.propose(outline, designs.ONLY_REPAIR, most_w, tuning.TYPICAL_UPSET, tuning.MEND_STEPS)
+        for rise in tuning.RISES_AT_A_START:
+            most_w = outliner.watts(outline) + rise * self.typical_w
+            if mended := outliner.propose(outline, designs.ONLY_REPAIR, most_w, rise, tuning.MEND_STEPS):
+                return mended
+        return None
+
+    def _route_displaced(self, most: float) -> int:
+        """Returns a flow that has no route, or -1. The round stays unfinished once its cost is beyond hope."""
+        plan = self.plan
+        totals = plan.state.totals[0]
+        fill_queue(plan.net, plan.ledger, plan.penalties, plan.design, plan.state, DISPLACED, 0)
+        queued = int(totals["queued"])
+        most += self.move_fee * len(self.wanted) if self.few_moves else 0.0
+        if self.rng.random() > tuning.PATIENT_CHANCE:
+            most += (
+                self.scale
+                * tuning.EXCESS_FACTOR
+                * sorted(self._early_excesses)[int(tuning.EXCESS_QUANTILE * len(self._early_excesses))]
+            )
+        else:
+            most = np.inf
+        for end in [*range(tuning.LEAST_CHUNK, queued, max(tuning.LEAST_CHUNK, queued // 6)), queued]:
+            totals["queued"] = end
+            flow = plan.work_off(plan.ledger, plan.penalties, 0.0)
+            totals["queued"] = queued
+            if flow >= 0:
+                return flow
+            if plan.cost > most:
+                totals["done"] = -1
+                break
+        return -1
+
     def _is_cheap_enough(self, outline: Outline, threshold: float, most_moves: float) -> bool:
         strain = self.strain
-        strain.stranded = None
         left = threshold - self.power_weight * self.outliner.watts(outline)
         if (normal_cost := self._relieve(left - tuning.HOPED_SHARE * strain.cost, most_moves)) == np.inf:
             return False
@@ -212,4 +251,7 @@ class ProtectedAnnealing(Annealing):
         self.winning_streak = auto_tuning.STREAK if is_better else 0
         strain.weights *= (tuning.FAILURE_WEIGHT / strain.weights) ** tuning.WEIGHT_FORGETTING
         strain.weights[list(self.mender.stubborn)] *= tuning.STUBBORN_WEIGHT
+        if protection is None and not self.overload and not self.mender.stubborn and self.started:
+            # A failure that the trials have skipped may strand a flow.
+            self.started, self._checking = False, True
         self.negotiation_effort += self.effort - effort_before

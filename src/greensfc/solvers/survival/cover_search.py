@@ -27,6 +27,7 @@ class Goal(NamedTuple):
     most_w: float
     least_cpu: float  # of the active servers
     least_spare_cpu: float  # of all that run, without the largest active one
+    most_upset: float  # the worth of the placements that it may take from active servers
     steps: int
 
 
@@ -35,7 +36,9 @@ class Search(NamedTuple):
     rules: Array  # by rule: excess (over its limit), unit (a typical server's worth), weight
     #: [server, cell, STANDBY or ACTIVE]: the weight that broken covers would gain. The last column is for a new role.
     gains: Array
-    best: Array  # one row, for the best change so far: score, server, role, added, dropped; and largest (spare CPU)
+    # One row, for the best change so far: score, server, role, added, dropped; and of the draft, largest (spare CPU) and may_upset
+    best: Array
+    liking: Array  # [server, function]: what to place where the covers leave a choice
 
 
 def new_draft(net: Network, useful: Array, spare_useful: Array, random_state: Array) -> Draft:
@@ -50,14 +53,17 @@ def new_search(counts: CoverCounts, typical_w: float, typical_cpu: float) -> Sea
     rules = records(3, excess=np.float64, unit=np.float64, weight=np.float64)
     rules["unit"], rules["weight"] = (typical_w, typical_cpu, typical_cpu), 1
     whole = dict.fromkeys(("server", "role", "added", "dropped"), np.int64)
-    best = records(1, score=np.float64, largest=np.float64, **whole)
-    return Search(counts, rules, np.zeros((*counts.counted.shape, ACTIVE + 1)), best)
+    best = records(1, score=np.float64, largest=np.float64, may_upset=np.float64, **whole)
+    return Search(
+        counts, rules, np.zeros((*counts.counted.shape, ACTIVE + 1)), best, np.zeros(counts.counted[:, 2:].shape)
+    )
 
 
 @inner
-def meet_goal(net: Network, draft: Draft, search: Search, uses: Array, goal: Goal) -> bool:
-    """Placements with `uses` are dropped less."""
+def meet_goal(net: Network, draft: Draft, search: Search, worth: Array, goal: Goal) -> bool:
+    """`worth` is by server and function: how much normal traffic would have to move without it."""
     counts, best = search.counts, search.best[0]
+    best.may_upset = goal.most_upset + 1e-9
     for step in range(goal.steps + 1):
         broken_rules = _measure(net, draft, search, goal)
         if not broken_rules and not counts.sizes[0].broken:
@@ -66,20 +72,40 @@ def meet_goal(net: Network, draft: Draft, search: Search, uses: Array, goal: Goa
         best.score, best.server = -np.inf, NO_SERVER
         pick = below(draft.random_state, broken_rules + counts.sizes[0].broken)
         if pick >= broken_rules:
-            _help_cover(net, draft, search, uses, counts.covers[counts.broken[pick - broken_rules]], step)
+            _help_cover(net, draft, search, worth, counts.covers[counts.broken[pick - broken_rules]], step)
         for rule in range(len(search.rules)):
             if search.rules[rule].excess > 0:
                 if pick == 0:
-                    _help_rule(net, draft, search, rule, step)
+                    _help_rule(net, draft, search, worth, rule, step)
                 pick -= 1
         if best.server != NO_SERVER:
+            best.may_upset += _upset(draft, worth, best.server)
             _change(net, draft, search, step)
+            best.may_upset -= _upset(draft, worth, best.server)
         _note_gains(search, 0.0)
         if best.score <= 0:
             _raise_weights(search)
         if best.server != NO_SERVER:
             recount(counts, draft, best.server)
     return False
+
+
+@inner
+def _upset(draft: Draft, worth: Array, server: int) -> float:
+    upset = 0.0
+    for function in range(worth.shape[1]):
+        if draft.servers[server].standby or not draft.design[server, function]:
+            upset += worth[server, function]
+    return upset
+
+
+@inner
+def _worth_of(draft: Draft, worth: Array, server: int) -> float:
+    total = 0.0
+    for function in range(worth.shape[1]):
+        if draft.design[server, function]:
+            total += worth[server, function]
+    return total
 
 
 @inner
@@ -151,13 +177,13 @@ def _raise_weights(search: Search) -> None:
 
 
 @inner
-def _help_cover(net: Network, draft: Draft, search: Search, uses: Array, cover: Row, step: int) -> None:
+def _help_cover(net: Network, draft: Draft, search: Search, worth: Array, cover: Row, step: int) -> None:
     lacks_running, latest = lacking(cover, 1, 0) < lacking(cover, 0, 0), NO_SERVER
     for choice in search.counts.choices[cover.first : cover.end]:
         server, role = choice.server, role_of(draft.servers[choice.server])
         if role != OFF and not search.counts.entries[choice.entry].made:
             if lacks_running or role == ACTIVE:
-                _weigh_trade(net, draft, search, uses, server, choice.function, step)
+                _weigh_trade(net, draft, search, worth, server, choice.function, step)
         elif server != latest:
             for higher in range(role + 1, ACTIVE + 1):
                 if lacking(cover, 1 if role == OFF else 0, higher - STANDBY) < lacking(cover, 0, 0):
@@ -166,9 +192,11 @@ def _help_cover(net: Network, draft: Draft, search: Search, uses: Array, cover: 
 
 
 @inner
-def _help_rule(net: Network, draft: Draft, search: Search, rule: int, step: int) -> None:
+def _help_rule(net: Network, draft: Draft, search: Search, worth: Array, rule: int, step: int) -> None:
     for server in range(len(net.servers)):
         role = role_of(draft.servers[server])
+        if rule == WATTS and role == ACTIVE and _worth_of(draft, worth, server) > search.best[0].may_upset:
+            continue
         lowest, end = (OFF, role) if rule == WATTS else (ACTIVE if rule == CPU else STANDBY, ACTIVE + 1)
         for other in range(lowest, end):
             if other != role and (rule != SPARE_CPU or role == OFF):
@@ -210,7 +238,7 @@ def _weigh_role(net: Network, draft: Draft, search: Search, server: int, role: i
 
 @inner
 def _weigh_trade(
-    net: Network, draft: Draft, search: Search, uses: Array, server: int, function: int, step: int
+    net: Network, draft: Draft, search: Search, worth: Array, server: int, function: int, step: int
 ) -> None:
     role, tabu_from = role_of(draft.servers[server]), step - tuning.TABU_STEPS
     gain = search.gains[server, function, role] - (DECISIVE if draft.changed_at[server, function] >= tabu_from else 0)
@@ -219,8 +247,10 @@ def _weigh_trade(
         return
     for other in range(draft.design.shape[1] if gain + 1 > search.best[0].score else 0):
         if draft.design[server, other] and not net.pinned[server, other]:
+            if role == ACTIVE and worth[server, other] > search.best[0].may_upset:
+                continue
             loss = loss_of(search.counts, server, other, 1, 1, role - STANDBY)
-            loss += tuning.USED_PLACEMENT if uses[server, other] else 0.0
+            loss += tuning.UPSET_WEIGHT * worth[server, other]
             loss += DECISIVE if draft.changed_at[server, other] >= tabu_from else 0.0
             _note(draft, search, gain - loss, server, role, (function, other))
 

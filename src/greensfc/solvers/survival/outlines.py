@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...routing.compiled import Array
-from ...routing.ledger.fits import in_reach
-from ...routing.ledger.uses import cpu_by_function
+from ...routing.ledger.draws import servers_in_use
+from ...routing.ledger.uses import Ledger, cpu_by_function
 from ..auto import tuning as auto_tuning
 from ..auto.covers import CoverFinder, tightest_first
-from ..auto.designs import ONLY_REPAIR
 from ..auto.random_state import new_random_state
 from ..auto.useful_cpu import useful_cpu
 from ..job import Job
@@ -57,71 +56,57 @@ class Outliner:
         self.least_spare_cpu = -np.inf
         if (threats.of_server >= 0).all() and demand < most * (spare_useful.sum() - spare_useful.max()):
             self.least_spare_cpu = demand
-        #: The flows that are tested, and by those and server whether it is in their reach.
+        #: The flows with least delay to spare.
         self.tested = tightest_first(net)
         self.tested = self.tested[(wanted & ~self.finder.needs_router)[self.tested]]
         self.tested = self.tested[: int(tuning.TESTED_SHARE * len(self.tested))]
-        self.reach = np.zeros((len(self.tested), len(net.servers)), bool)
-        for row, flow in zip(self.reach, net.flows[self.tested], strict=True):
-            row[:] = in_reach(net, flow, net.servers["node"])
+        self._worth = np.zeros(net.may_host.shape)
+        self._demand, self.rng = cpu_by_function(net)[wanted].sum(axis=0), rng
+        self._useful, self._utilization = useful.copy(), 1.0
         self.effort = 0
 
     def watts(self, outline: Outline) -> float:
         servers = self.net.servers
         return float(servers["wake_w"] @ outline.active.any(axis=1) + servers["standby_w"] @ outline.spare.any(axis=1))
 
-    def propose(
-        self, start: Outline, uses: Array, move: int, most_w: float, steps: int, cpu_factor: float = 1.0
-    ) -> Outline | None:
-        """One that meets all known covers."""
+    def weigh_placements(self, ledger: Ledger) -> None:
+        """By the stops that they take, those of heavy functions counting more."""
+        cpu = self.net.functions["cpu_per_mbps"]
+        worth = ledger.uses * (cpu + cpu.mean() + 1e-12)
+        self._worth = worth / max(worth.sum() / max(servers_in_use(ledger).sum(), 1), 1e-300)
+        active, loads = servers_in_use(ledger), ledger.load[self.net.of_servers]
+        self._utilization = float(loads.sum() / max(self._useful @ active, 1e-300)) or 1.0
+        typical = self._useful * self._utilization
+        self.draft.servers["useful"] = np.where(active, typical + tuning.LOAD_TRUST * (loads - typical), typical)
+
+    def propose(self, start: Outline, move: int, most_w: float, most_upset: float, steps: int) -> Outline | None:
+        """One that meets all known covers. Beyond the move, it displaces at most so many typical servers' traffic."""
         search = self.search = self.search._replace(counts=self.table.counts())
-        counts, draft = search.counts, self.draft
-        weights = counts.covers["weight"][: counts.sizes[0]["covers"]]
-        if (
-            heaviest := search.rules["weight"].max()
-        ) > tuning.HEAVIEST_RULE or weights.sum() > tuning.HEAVIEST_MEAN * len(weights):
-            weights[:] = 1 + tuning.KEPT_WEIGHT * (weights - 1)
-            search.rules["weight"] = 1 + tuning.KEPT_WEIGHT * (search.rules["weight"] - 1)
+        counts, standby = search.counts, np.asarray(start.spare.any(axis=1))
+        self._lighten(counts.covers["weight"][: counts.sizes[0]["covers"]], search.rules["weight"])
         counts.sizes["effort"] = 0
-        goal = Goal(float(most_w), self.least_cpu * cpu_factor, float(self.least_spare_cpu * cpu_factor), int(steps))
-        found = propose(self.net, draft, search, start.running, start.spare.any(axis=1), uses, move, goal)
+        heavy = self._demand / max(self._demand.max(), 1e-300) + tuning.LIKING_NOISE * self.rng.random(
+            self._worth.shape
+        )
+        search.liking[:] = self._worth + tuning.KEPT_LIKING * start.running + tuning.HEAVY_LIKING * heavy
+        kept_share = min(1.0, tuning.KEPT_CPU * self.rng.random())
+        least_cpu = self.least_cpu * (self._utilization + kept_share * (1 - self._utilization)) * (1 - 1e-9)
+        goal = Goal(float(most_w), least_cpu, float(self.least_spare_cpu), float(most_upset), int(steps))
+        found = propose(self.net, self.draft, search, start.running, standby, self._worth, move, goal)
         self.effort += auto_tuning.STEP_EFFORT + int(counts.sizes[0]["effort"]) // tuning.ENTRIES_PER_EFFORT
         return self.last if found else None
+
+    @staticmethod
+    def _lighten(covers: Array, rules: Array) -> None:
+        """Old lessons fade."""
+        if covers.sum() + rules.sum() > tuning.HEAVIEST_MEAN * (len(covers) + len(rules)):
+            for weights in (covers, rules):
+                weights[:] = 1 + tuning.KEPT_WEIGHT * (weights - 1)
 
     @property
     def last(self) -> Outline:
         """Where the last search ended, whether or not it met its goal."""
         return outline_of(self.draft.design, ~self.draft.servers["standby"])
-
-    def verified(
-        self, outline: Outline, known: Outline | None, uses: Array, most_w: float, steps: int
-    ) -> Outline | None:
-        """This outline or one near it, on which no tested flow is stranded. None was on the one that is `known`."""
-        found: Outline | None = outline
-        for _ in range(tuning.REPAIRS_PER_TRIAL):
-            if found is None or not self.learn_from(found, known):
-                return found
-            found = self.propose(found, uses, ONLY_REPAIR, most_w, steps)
-        return None
-
-    def learn_from(self, outline: Outline, known: Outline | None) -> bool:
-        """Whether it strands tested flows, of which covers are then learnt. Links are tested only with nothing known."""
-        running, is_active = outline.running, outline.active.any(axis=1)
-        shrunk = np.ones(len(running), bool)
-        if known is not None:
-            shrunk = ((known.running & ~running) | (known.active & ~outline.active)).any(axis=1)
-        at_risk = self.reach[:, shrunk].any(axis=1)
-        most = tuning.COVERS_PER_TEST
-        stranded = self.finder.stranded(outline.active, self.tested[at_risk], most)
-        learnt = sum(self.finder.learn(outline.active, flow) for flow in stranded)
-        self.effort += auto_tuning.QUICK_TEST_EFFORT * int(at_risk.sum()) + auto_tuning.COVER_EFFORT * learnt
-        for failure, parts in enumerate(self.threats.parts):
-            if len(parts.arcs) and known is None:
-                learnt += self.learn_in(running, failure, self.tested[at_risk], most)
-            elif is_active[parts.servers].any():
-                flows = self.tested[at_risk & self.reach[:, parts.servers].any(axis=1)]
-                learnt += self.learn_in(running, failure, flows, most)
-        return learnt > 0
 
     def learn(self, running: Array, failure: int, flow: int) -> bool:
         """Covers for a flow that routing found stranded, and for some others that the failure strands."""

@@ -4,6 +4,7 @@ A move changes a server or two, and the cover search does what else that takes.
 """
 
 from ...routing.compiled import Array, inner, kernel
+from ...routing.ledger.fits import rival_of
 from ...routing.network import Network
 from ..auto.designs import (
     CHANGE_SLOTS,
@@ -21,15 +22,15 @@ from ..auto.designs import (
 )
 from ..auto.random_state import uniform
 from . import tuning
-from .cover_counts import recount
-from .cover_search import Goal, Search, meet_goal
+from .cover_counts import loss_of, recount
+from .cover_search import NO_FUNCTION, Goal, Search, meet_goal
 
 CHANGE_ROLE = ONLY_REPAIR + 1
 
 
 @kernel
 def propose(
-    net: Network, draft: Draft, search: Search, current: Array, standby: Array, uses: Array, move: int, goal: Goal
+    net: Network, draft: Draft, search: Search, current: Array, standby: Array, worth: Array, move: int, goal: Goal
 ) -> bool:
     """Make the draft a design that meets the goal, from `current` and its `standby` servers."""
     start_from(draft, current)
@@ -39,11 +40,12 @@ def propose(
         return False
     for each in range(len(standby)):
         recount(search.counts, draft, each)
-    if not meet_goal(net, draft, search, uses, goal):
+    if not meet_goal(net, draft, search, worth, goal):
         return False
     for each in range(len(standby)):
-        if draft.servers[each].on and not draft.servers[each].closed:
-            _restore_slots(draft, search, current, each)
+        if draft.servers[each].on and not (move == CHANGE_SLOTS and draft.servers[each].closed):
+            while _improve_slots(net, draft, search, each):
+                recount(search.counts, draft, each)
     return True
 
 
@@ -72,19 +74,21 @@ def _move(net: Network, draft: Draft, current: Array, move: int) -> bool:
 
 
 @inner
-def _restore_slots(draft: Draft, search: Search, current: Array, server: int) -> None:
-    """Undo the search's trades at a server if no cover needs them, since each makes flows move."""
-    was_on = differs = False
-    for function in range(current.shape[1]):
-        was_on |= current[server, function]
-        differs |= current[server, function] != draft.design[server, function]
-    if not (was_on and differs):
-        return
-    traded = draft.makes[server]
-    for function in range(current.shape[1]):
-        traded[function], draft.design[server, function] = draft.design[server, function], current[server, function]
-    recount(search.counts, draft, server)
-    if search.counts.sizes[0].broken:
-        for function in range(current.shape[1]):
-            draft.design[server, function] = traded[function] > 0
-        recount(search.counts, draft, server)
+def _improve_slots(net: Network, draft: Draft, search: Search, server: int) -> bool:
+    """Trade a function that no cover needs for one that traffic likes better. False if there is no such trade."""
+    design, liking = draft.design, search.liking[server]
+    active = 0 if draft.servers[server].standby else 1
+    added = dropped = NO_FUNCTION
+    for function in range(design.shape[1]):
+        is_open = net.may_host[server, function] and not design[server, function]
+        if is_open and rival_of(net, design, server, function) < 0:
+            if added == NO_FUNCTION or liking[function] > liking[added]:
+                added = function
+    least = liking[added]
+    for function in range(0 if added == NO_FUNCTION else design.shape[1]):
+        may_go = design[server, function] and not net.pinned[server, function] and liking[function] < least
+        if may_go and loss_of(search.counts, server, function, 1, 1, active) == 0:
+            dropped, least = function, liking[function]
+    if dropped != NO_FUNCTION:
+        design[server, dropped], design[server, added] = False, True
+    return dropped != NO_FUNCTION

@@ -33,4 +33,6 @@ def load_kernels() -> None:
     counts = new_counts(0, 0, 0)
     draft, search = new_draft(net, reals, reals, state.random_state), new_search(counts, 1.0, 1.0)
     load(index_covers, (counts,))
-    load(propose, (net, draft, search, net.may_host, np.zeros(0, bool), ledger.uses, 0, Goal(0.0, 0.0, 0.0, 0)))
+    load(
+        propose, (net, draft, search, net.may_host, np.zeros(0, bool), np.zeros((0, 0)), 0, Goal(0.0, 0.0, 0.0, 0.0, 0))
+    )
