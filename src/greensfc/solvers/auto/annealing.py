@@ -109,7 +109,7 @@ class Annealing:
             self.winning_streak = max(self.winning_streak - 1, 0)
         incumbent = self.incumbent
         promising = self._score().beats_without_hops(incumbent.score)
-        self._rescale(tuning.TIGHTENING if promising and self._moves() <= incumbent.max_moves else tuning.EASING)
+        self._rescale(tuning.TIGHTENING if promising and self.moves() <= incumbent.max_moves else tuning.EASING)
         is_due = accepted or self.trials % tuning.TRIALS_PER_NEGOTIATION == 0
         if promising and is_due and self.negotiation_effort <= tuning.NEGOTIATION_SHARE * self.effort:
             self._negotiate()
@@ -184,7 +184,7 @@ class Annealing:
         if not self._propose(self.design, move, self._most_watts(move), self.least_cpu):
             return False
         plan.prepare_trial()
-        saved, moves = checkpoint(plan.ledger), self._moves()
+        saved, moves = checkpoint(plan.ledger), self.moves()
         threshold = self.power_weight * self._watts(self.design) + plan.recount() - self.move_fee * moves + allowance
         plan.state.load_before[:] = plan.ledger.load
         watts, most_moves = self._watts(design), max(moves, self.incumbent.max_moves)
@@ -203,7 +203,7 @@ class Annealing:
         for _ in range(tuning.MOST_ROUNDS):
             before = plan.cost
             plan.reroute(AFFECTED, sample)
-            if (moves := self._moves()) > most_moves:
+            if (moves := self.moves()) > most_moves:
                 return False
             excess = power_cost + plan.cost - self.move_fee * moves - threshold
             if excess < 0:
@@ -223,7 +223,7 @@ class Annealing:
         self.scale *= factor
         self.plan.scale_weights(factor, self.scale)
 
-    def _moves(self) -> int:
+    def moves(self) -> int:
         """Moved flows, where their fees do not count against a design."""
         return int(self.incumbent.objective.moved(self.plan.ledger).sum()) if self.few_moves else 0
 

@@ -1,11 +1,13 @@
 """Protected designs in outline: with CPU enough, and a way for each flow alone in each failure. Nothing is routed."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ...routing.compiled import Array
 from ...routing.ledger.draws import servers_in_use
+from ...routing.ledger.fits import in_reach
 from ...routing.ledger.uses import Ledger, cpu_by_function
 from ..auto import tuning as auto_tuning
 from ..auto.covers import CoverFinder, tightest_first
@@ -63,6 +65,7 @@ class Outliner:
         self._worth = np.zeros(net.may_host.shape)
         self._demand, self.rng = cpu_by_function(net)[wanted].sum(axis=0), rng
         self._useful, self._utilization = useful.copy(), 1.0
+        self._wanted_cpu = self.least_cpu
         self.effort = 0
 
     def watts(self, outline: Outline) -> float:
@@ -76,8 +79,16 @@ class Outliner:
         self._worth = worth / max(worth.sum() / max(servers_in_use(ledger).sum(), 1), 1e-300)
         active, loads = servers_in_use(ledger), ledger.load[self.net.of_servers]
         self._utilization = float(loads.sum() / max(self._useful @ active, 1e-300)) or 1.0
+        self._wanted_cpu = self.least_cpu
         typical = self._useful * self._utilization
         self.draft.servers["useful"] = np.where(active, typical + tuning.LOAD_TRUST * (loads - typical), typical)
+
+    def ignore_traffic(self, model: Outline) -> None:
+        """Until placements are weighed again, ask only for CPU: with about as much to spare as the model has, or less."""
+        self._worth[:], self._utilization, self.draft.servers["useful"] = 0, 1.0, self._useful
+        spare = min(self._useful @ model.active.any(axis=1) - self.least_cpu, tuning.MOST_SPARE_CPU * self.least_cpu)
+        wanted = self.least_cpu + max(float(spare), 0.0) * self.rng.uniform(*tuning.SPARE_CPU_SHARES)
+        self._wanted_cpu = min(wanted, auto_tuning.ALL_CPU_SHARE * float(self._useful.sum()))
 
     def propose(self, start: Outline, move: int, most_w: float, most_upset: float, steps: int) -> Outline | None:
         """One that meets all known covers. Beyond the move, it displaces at most so many typical servers' traffic."""
@@ -90,7 +101,7 @@ class Outliner:
         )
         search.liking[:] = self._worth + tuning.KEPT_LIKING * start.running + tuning.HEAVY_LIKING * heavy
         kept_share = min(1.0, tuning.KEPT_CPU * self.rng.random())
-        least_cpu = self.least_cpu * (self._utilization + kept_share * (1 - self._utilization)) * (1 - 1e-9)
+        least_cpu = self._wanted_cpu * (self._utilization + kept_share * (1 - self._utilization)) * (1 - 1e-9)
         goal = Goal(float(most_w), least_cpu, float(self.least_spare_cpu), float(most_upset), int(steps))
         found = propose(self.net, self.draft, search, start.running, standby, self._worth, move, goal)
         self.effort += auto_tuning.STEP_EFFORT + int(counts.sizes[0]["effort"]) // tuning.ENTRIES_PER_EFFORT
@@ -107,6 +118,26 @@ class Outliner:
     def last(self) -> Outline:
         """Where the last search ended, whether or not it met its goal."""
         return outline_of(self.draft.design, ~self.draft.servers["standby"])
+
+    @cached_property
+    def _reach(self) -> Array:
+        """[tested flow, server]"""
+        net = self.net
+        rows = [in_reach(net, flow, net.servers["node"]) for flow in net.flows[self.tested]]
+        return np.array(rows, bool).reshape(len(rows), len(net.servers))
+
+    def learn_from(self, outline: Outline) -> bool:
+        """Whether it strands tested flows, normally or in a failure. Covers are learnt of some."""
+        running, is_active, most = outline.running, np.asarray(outline.active.any(axis=1)), tuning.COVERS_PER_TEST
+        stranded = self.finder.stranded(outline.active, self.tested, most)
+        learnt = sum(self.finder.learn(outline.active, flow) for flow in stranded)
+        self.effort += auto_tuning.QUICK_TEST_EFFORT * len(self.tested) + auto_tuning.COVER_EFFORT * learnt
+        for failure, parts in enumerate(self.threats.parts):
+            if len(parts.arcs):
+                learnt += self.learn_in(running, failure, self.tested, most)
+            elif is_active[parts.servers].any():
+                learnt += self.learn_in(running, failure, self.tested[self._reach[:, parts.servers].any(axis=1)], most)
+        return learnt > 0
 
     def learn(self, running: Array, failure: int, flow: int) -> bool:
         """Covers for a flow that routing found stranded, and for some others that the failure strands."""

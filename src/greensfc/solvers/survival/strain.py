@@ -40,8 +40,14 @@ class Strain:
         self.scene.scale_weights(factor, scale)
         self.penalties *= factor
 
-    def accept_within(self, ledger: Ledger, running: Array, near: Array, budget: float, most: int) -> bool:
-        """Repair up to `most` failures, first those that are `near`. Keep the result if it is cheap enough.
+    def note_stubborn(self, failures: list[int]) -> None:
+        """These could not be made to fit, and count more from now on."""
+        self.weights *= (tuning.FAILURE_WEIGHT / self.weights) ** tuning.WEIGHT_FORGETTING
+        self.weights[failures] = np.minimum(tuning.STUBBORN_WEIGHT * self.weights[failures], tuning.HEAVIEST_FAILURE)
+        self.trouble[failures] += 1
+
+    def accept_within(self, ledger: Ledger, running: Array, budget: float, near: Array | None = None) -> bool:
+        """Repair every failure, or if some are `near` a change, only the most urgent. Keep the result if it is cheap enough.
 
         Otherwise `stranded` may name a flow that has no route.
         """
@@ -52,8 +58,9 @@ class Strain:
         penalties = np.zeros(len(self.penalties))
         penalties[failures] = self.penalties[failures]
         costs = self.weights * penalties
-        urgency = (costs + costs.mean() + 1e-9) * (1 + self.trouble) * (1 + tuning.NEAR_URGENCY * near)
-        failures = failures[np.argsort(-urgency[failures], kind="stable")][:most]
+        if near is not None and len(failures):
+            urgency = (costs + costs[failures].mean() + 1e-9) * (1 + self.trouble) * (1 + tuning.NEAR_URGENCY * near)
+            failures = failures[np.argsort(-urgency[failures], kind="stable")[: tuning.FAILURES_PER_TRIAL]]
         hoped_for = tuning.HOPED_SHARE * costs
         left = budget - costs.sum() + (costs - hoped_for)[failures].sum()
         repairs = self.repairs.copy()
