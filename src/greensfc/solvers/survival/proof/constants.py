@@ -1,5 +1,18 @@
 """Every constant that steers the proofs about protected plans. None bears on whether a bound is right."""
 
+from typing import Any
+
+from ...auto.tuning import LEAN_HIGHS
+
+# The master's nodes are cheap, so it gains more from many of them than from cuts and trial branches.
+MASTER_HIGHS: dict[str, Any] = LEAN_HIGHS | {
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_effort": 0.0,
+    "mip_pool_soft_limit": 10,
+    "mip_detect_symmetry": False,
+}
+
 # Covers.
 MOST_SEEDS = 150  # Of the smallest sets of servers in a flow's reach, for each function.
 MOST_REACH_ROWS = 1500  # Likewise for the master's count of the servers in reach.

@@ -62,7 +62,7 @@ class DesignProver:
                 seconds=np.inf if self.limits else seconds,
                 watch=None if self.limits else note,
                 mip_rel_gap=master_gap(duty.incumbent),
-                **auto_tuning.LEAN_HIGHS,
+                **constants.MASTER_HIGHS,
                 **self.limits,
             )
             note(answer)
@@ -107,7 +107,7 @@ class DesignProver:
             if learnt > constants.COVERS_PER_ROUND or not self.job.clock.left:
                 break
             down = parts.servers[design.placed[parts.servers].any(axis=1)]
-            at_risk = flows if len(parts.arcs) else flows[self.reach.servers[:, down].any(axis=1)[flows]]
+            at_risk = flows if len(parts.arcs) else flows[np.any(self.reach.servers[np.ix_(flows, down)], 1)]
             excused = design.excused.get(EVERY_SERVER if failure in self.threats.of_server[down] else failure)
             at_risk = at_risk[~np.isin(at_risk, excused)] if excused else at_risk
             for flow in self.failure_finder.stranded(design.placed, failure, at_risk, constants.COVERS_PER_FAILURE):
@@ -154,4 +154,5 @@ class DesignProver:
 def _bulky(job: Job) -> Array:
     net = job.net
     largest = np.argsort(-net.flows["rate"], kind="stable")[: constants.MOST_BULKY]
-    return largest[net.flows["rate"][largest] > constants.BULKY_SHARE * net.limit[net.of_arcs].min(initial=np.inf)]
+    smallest = net.limit[net.of_arcs].min(initial=np.inf)
+    return np.asarray(largest[net.flows["rate"][largest] > constants.BULKY_SHARE * smallest])

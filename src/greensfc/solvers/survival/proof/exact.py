@@ -89,5 +89,5 @@ class ProtectedSolver(LexicographicSolver):
                 scenes.append(scene := ledger_from(threats.net, routes))
                 is_valid &= bool((scene.length >= 0).sum() == len(routes))
                 counts = np.maximum(counts, needed_counts(threats.net, scene))
-        is_valid &= can_run(net, ledger, counts).all() and all(can_run(threats.net, s, counts).all() for s in scenes)
-        return Protection(counts, repairs), bool(is_valid)
+        fits = [can_run(net, ledger, counts), *(can_run(threats.net, scene, counts) for scene in scenes)]
+        return Protection(counts, repairs), is_valid and bool(np.all(fits))

@@ -1,5 +1,6 @@
 """The exact model with failures: the normal routes, and for each failure all routes again on what runs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -161,7 +162,7 @@ def _names(edges: Edges) -> list[tuple[int, int]]:
     return list(zip(edges.tails.tolist(), edges.steps.tolist(), strict=True))
 
 
-def _add_sums(model: Model, terms: list[tuple[Array, ArrayLike]], lower: float, upper: float) -> Array:
+def _add_sums(model: Model, terms: Sequence[tuple[Array, ArrayLike]], lower: float, upper: float) -> Array:
     """A row for each of the first term's columns. Each term is columns and their factors, and broadcasts."""
     rows = model.add_rows(len(terms[0][0]), lower, upper)
     for columns, factors in terms:

@@ -81,7 +81,7 @@ class ProtectedSiteModel(SiteModel):
         np.logical_or.at(hosts, self.sites.of_server, net.may_host)
         reach = np.array([in_reach(net, net.flows[owed], node) for node in nodes]).T & hosts.any(axis=1)
         kinds, kind_of = np.unique(reach, axis=0, return_inverse=True)
-        for members in _sets_of_sites(kinds, hosts.any(axis=1)):
+        for members in _sets_of_sites(kinds, np.asarray(hosts.any(axis=1))):
             stays = traffic * ~(kinds @ (hosts & ~members[:, None]))[kind_of]
             mbps = stays.sum(axis=0) * (1 - NOISE)
             if allowance:
