@@ -12,7 +12,7 @@ from support.auto import roomy, with_rates
 from support.brute_failures import TooLargeError, Truth, least, optimum
 from support.network import MEASURES, Network
 from support.planning import seeds, settings_for, slow_except, solve
-from support.tiny import KINDS, tiny_problem, with_deployment, with_failures, written_problem
+from support.tiny import KINDS, tiny_problem, with_deployment, with_failures
 
 from greensfc.solvers.survival.incumbent import ProtectedIncumbent
 from greensfc.solvers.survival.proof import constants
@@ -56,13 +56,18 @@ def case(seed, alpha=0):
 def claims(monkeypatch):
     """All that is proven, with the unit of its watts. A plan's summary cuts each bound down to the plan."""
     made = []
-    for name in ("bound_protected_power", "bound_protected_cost", "bound_loss"):
 
-        def record(self, *terms, name=name, original=getattr(ProtectedIncumbent, name)):
+    def recording(name):
+        original = getattr(ProtectedIncumbent, name)
+
+        def record(self, *terms):
             made.append((name, self.job.meter.unit, self.objective.scale, *terms))
             original(self, *terms)
 
-        monkeypatch.setattr(ProtectedIncumbent, name, record)
+        return record
+
+    for name in ("bound_protected_power", "bound_protected_cost", "bound_loss"):
+        monkeypatch.setattr(ProtectedIncumbent, name, recording(name))
     return made
 
 

@@ -79,9 +79,8 @@ def test_a_flow_that_cannot_be_saved_switches_nothing_on():
     plan = solve(written_problem({"AB": {}, "BC": {}}, servers, flows), "auto", survive="server", iterations=30)
     assert sorted(states(plan).values()) == ["active", "idle"]
     assert plan["summary"]["lost_priority"] == plan["summary"]["lost_priority_bound"] == 1
-    assert losses(plan) == {
-        "f0": "no plan can save it: the least delay possible through hosts of its chain is 3 ms, above its bound of 1 ms"
-    }
+    cause = "the least delay possible through hosts of its chain is 3 ms, above its bound of 1 ms"
+    assert losses(plan) == {"f0": f"no plan can save it: {cause}"}
 
 
 def test_normal_routes_leave_room_for_a_repair():

@@ -4,6 +4,7 @@ from collections import Counter
 from functools import cache
 from itertools import pairwise
 from math import inf, prod
+from types import MappingProxyType
 from typing import NamedTuple
 
 from .brute import all_ways, change, crossings_of, weighted_sum
@@ -48,7 +49,7 @@ def failures_of(problem, kinds):
 class Spared(Network):
     """With more instances than its traffic needs: `counts` is by server and function."""
 
-    counts = Counter()
+    counts = MappingProxyType({})
 
     def instances(self, name, flow=None, kinds=()):
         more = Counter({kind: count for (host, kind), count in self.counts.items() if host == name})

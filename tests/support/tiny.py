@@ -117,7 +117,7 @@ def deployed_problem(seed, **sizes):
 
 
 def with_failures(problem, seed):
-    """The problem with risks, limits for failures on either side of the normal ones, and flows that count for nothing."""
+    """The problem with risks, limits for failures on either side of the normal ones, and flows of no priority."""
     rng, problem = random.Random(f"failures-{seed}"), deepcopy(problem)
     problem["policy"]["max_utilization_in_failure"] = rng.choice([1, 1, 1, 0.875, 0.75, 0.5])
     problem["risks"] = [

@@ -36,7 +36,7 @@ class Search(NamedTuple):
     rules: Array  # by rule: excess (over its limit), unit (a typical server's worth), weight
     #: [server, cell, STANDBY or ACTIVE]: the weight that broken covers would gain. The last column is for a new role.
     gains: Array
-    # One row, for the best change so far: score, server, role, added, dropped; and of the draft, largest (spare CPU) and may_upset
+    #: One row. Of the best change so far: score, server, role, added, dropped. Of the draft: largest, may_upset.
     best: Array
     liking: Array  # [server, function]: what to place where the covers leave a choice
 

@@ -84,7 +84,7 @@ class Outliner:
         self.draft.servers["useful"] = np.where(active, typical + tuning.LOAD_TRUST * (loads - typical), typical)
 
     def ignore_traffic(self, model: Outline) -> None:
-        """Until placements are weighed again, ask only for CPU: with about as much to spare as the model has, or less."""
+        """Until placements are weighed again, ask only for CPU: with as much to spare as the model, or less."""
         self._worth[:], self._utilization, self.draft.servers["useful"] = 0, 1.0, self._useful
         spare = min(self._useful @ model.active.any(axis=1) - self.least_cpu, tuning.MOST_SPARE_CPU * self.least_cpu)
         wanted = self.least_cpu + max(float(spare), 0.0) * self.rng.uniform(*tuning.SPARE_CPU_SHARES)

@@ -81,9 +81,9 @@ def _improve_slots(net: Network, draft: Draft, search: Search, server: int) -> b
     added = dropped = NO_FUNCTION
     for function in range(design.shape[1]):
         is_open = net.may_host[server, function] and not design[server, function]
-        if is_open and rival_of(net, design, server, function) < 0:
-            if added == NO_FUNCTION or liking[function] > liking[added]:
-                added = function
+        is_better = added == NO_FUNCTION or liking[function] > liking[added]
+        if is_open and is_better and rival_of(net, design, server, function) < 0:
+            added = function
     least = liking[added]
     for function in range(0 if added == NO_FUNCTION else design.shape[1]):
         may_go = design[server, function] and not net.pinned[server, function] and liking[function] < least

@@ -67,14 +67,11 @@ class Rescue:
         plan.state.flows["wanted"], plan.penalties["weight"] = ledger.length >= 0, plan.first_weights
         self.room.set_limits(fixed_limits(net, counts @ net.functions["instance_cpu"], counts[:, net.sized]))
         self.room.reserve(ledger, scene.excess())
-        fit = self.room.fit(
-            before, np.inf, score.lost - tuning.STRICT * net.flows["priority"][flow], tuning.RESCUE_ROUNDS
-        )
+        fit = self.room.fit(before, np.inf, score.lost, tuning.RESCUE_ROUNDS)
         if fit.ledger is None or fit.protection is None:
             return
         after = self.incumbent.score_of(fit.ledger, fit.protection)
-        if after.moved <= self.incumbent.max_moves and not score._replace(cost=np.inf).beats(
-            after._replace(cost=np.inf)
-        ):
+        is_worse = score._replace(cost=np.inf).beats(after._replace(cost=np.inf))
+        if after.moved <= self.incumbent.max_moves and not is_worse:
             self.incumbent.offer_protected(fit.ledger, fit.protection)
             self.current = Protected(fit.ledger, fit.protection, after)

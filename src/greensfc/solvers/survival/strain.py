@@ -47,7 +47,7 @@ class Strain:
         self.trouble[failures] += 1
 
     def accept_within(self, ledger: Ledger, running: Array, budget: float, near: Array | None = None) -> bool:
-        """Repair every failure, or if some are `near` a change, only the most urgent. Keep the result if it is cheap enough.
+        """Repair every failure, or if some are `near` a change, only the most urgent. Keep a result within the budget.
 
         Otherwise `stranded` may name a flow that has no route.
         """
