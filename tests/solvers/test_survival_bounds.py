@@ -12,10 +12,12 @@ from support.auto import roomy, with_rates
 from support.brute_failures import TooLargeError, Truth, least, optimum
 from support.network import MEASURES, Network
 from support.planning import seeds, settings_for, slow_except, solve
-from support.tiny import KINDS, tiny_problem, with_deployment, with_failures
+from support.tiny import KINDS, tiny_problem, with_deployment, with_failures, written_problem
 
 from greensfc.solvers.survival.incumbent import ProtectedIncumbent
 from greensfc.solvers.survival.proof import constants
+from greensfc.solvers.survival.proof.duty import Duty
+from greensfc.solvers.survival.prover import ProtectedProver
 
 FAILURE_KINDS = ["server", "link", "node", "risk"]
 
@@ -172,3 +174,37 @@ def test_with_a_previous_plan(claims, alpha):
     for seed in seeds(8, alpha):
         assert assert_honest(seed, claims, alpha, iterations=60)[0]["status"] == "optimal", seed
         assert_honest(seed, claims, alpha, iterations=60, max_moves=0)
+
+
+def power_claims(claims, lost):
+    return [terms[-1] for name, _, _, *terms in claims if name == "bound_protected_power" and terms[1] == lost]
+
+
+def test_servers_that_differ_only_in_their_idle_draw(monkeypatch, claims):
+    without_exact_model(monkeypatch)
+    without_search(monkeypatch)
+    servers, sized = {"A1": {"idle_w": 90}, "A2": {"idle_w": 10}}, {"fw": {"instance_mbps": 100}}
+    problem = written_problem({"AB": {}}, servers, [{"target": "B", "chain": ["fw"]}], sized)
+    solve(problem, "auto", survive="server", iterations=20)
+    assert max(power_claims(claims, 0)) == approx(100 + 10, rel=1e-5)
+
+
+def test_what_was_proven_for_a_small_loss_is_not_kept_for_a_larger(monkeypatch, claims):
+    """The best plan comes to lose more when it comes to admit more."""
+
+    def steps(prover):
+        incumbent, score = prover.incumbent, prover.incumbent.score
+        for lost in (0, 3):
+            incumbent.score = score._replace(lost=lost)
+            list(prover._bound_power(Duty(incumbent, {})))
+        incumbent.score = score
+        while True:
+            yield False
+
+    monkeypatch.setattr(ProtectedProver, "steps", steps)
+    without_search(monkeypatch)
+    servers = {f"A{number}": {"slots": 1} for number in range(6)}
+    problem = written_problem({"AB": {}}, servers, [{"target": "B", "chain": [kind]} for kind in KINDS])
+    solve(problem, "auto", survive="server", iterations=20)
+    assert max(power_claims(claims, 0)) == approx(3 * 100 + 3 * 50, rel=1e-5)
+    assert max(power_claims(claims, 3)) == approx(3 * 100, rel=1e-5)

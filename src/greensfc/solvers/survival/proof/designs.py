@@ -39,12 +39,17 @@ class DesignProver:
         self.finder.needs_router[bulky] = self.failure_finder.needs_router[bulky] = True
         self.tightest_first = tightest_first(job.net)
         self.limits: dict[str, Any] = {} if job.iterations is None else {"mip_max_nodes": auto_tuning.NODE_LIMIT}
-        #: Roles of which one is needed. That stays true as the best plan improves, since a duty only grows.
+        #: Roles of which one is needed by every plan that loses at most `_lost`, and admits as much as the best.
         self.alternatives: list[Array] = []
+        self._lost = np.inf
 
     def steps(self, duty: Duty) -> Iterator[bool]:
         """Until the gap is closed, or no fault is found with the master's design."""
         net, clock = self.net, self.job.clock
+        # A plan that admits more may lose more.
+        if duty.lost > self._lost:
+            self.alternatives.clear()
+        self._lost = duty.lost
         needs = Needs(duty, self.cuts, len(net.functions))
         self.reach.seed(needs)
         useful, cpu, seconds = self.cuts.useful_cpu(duty.demand.certain), supplies(duty), auto_tuning.FIRST_MASTER_S

@@ -55,7 +55,8 @@ class ProtectedSiteModel(SiteModel):
         model.put(rows, self._any, -copies)
         self._add_failures(clock)
         self.costs = np.append(self.costs, np.zeros(model.columns - len(self.costs)))
-        self.costs[self.standby.on] = net.servers["standby_w"][active.servers]
+        # The servers of a group are alike only while they are active.
+        self.costs[self.standby.on] = [net.servers["standby_w"][group].min() for group in sites.groups]
 
     def _add_failures(self, clock: Clock) -> None:
         duty, threats = self.duty, self.duty.threats
