@@ -82,7 +82,7 @@ def test_a_folder_of_sndlib_matrices():
         ("--score-from soon", "is not a time"),
         ("--score-from +3h", "leaves no step to score"),
         ("--fail link:A", "in quotes"),
-        ("--fail server:z@+1h/1h", "has no server"),
+        ("--fail server:z@+1h/1h", "names no server"),
         ("--fail server:a@+1h/0s", "is not a duration"),
         ("--fail server:a@2030-01-01/1h", "outside the series"),
         ("--seed -1", "from 0 up"),

@@ -38,6 +38,23 @@ def test_a_stored_repair_takes_effect_at_the_moment_of_the_failure(minute, unpro
     assert result.steps[2].power_w == pytest.approx(110 + 40 * (minute - 120) / 60)
 
 
+@pytest.mark.parametrize("parts", [["risk:rack"], ["server:a", "server:b"]])
+def test_the_parts_of_a_risk_fail_as_one(parts, tmp_path):
+    servers = [*SERVERS[:2], SERVERS[2] | {"active_w": 105}]
+    problem = greensfc.Problem.model_validate(
+        as_json(tiny(servers)) | {"risks": [{"id": "rack", "servers": ["a", "b"]}]}
+    )
+    result = run(problem, failures=[f"{part}@+150m/1h" for part in parts], survive="risk", log=tmp_path / "log")
+    assert (result.unserved_share, [each.name for each in result.failures]) == (0, ["server:a", "server:b"])
+    assert read_log(tmp_path / "log")[2]["decisions"][-1]["cause"] == "risk rack failed"
+
+
+def test_a_node_takes_its_servers_and_links():
+    result = run(tiny(), failures=["node:A@+1h/1h"])
+    assert {each.name for each in result.failures} == {"server:a", "link:A>B", "link:A>C"}
+    assert result.steps[1].unserved_mbps == 10
+
+
 def test_logged_plans_pass_the_referee_and_one_in_the_headroom_has_its_own_key(tmp_path, referee):
     data = as_json(tiny(SERVERS, [FLOW | {"id": name, "rate_mbps": 5} for name in "fg"]))
     data["policy"] |= {"max_server_utilization": 0.07}

@@ -18,7 +18,7 @@ from .streams import note, result
 _SERIES = "Traffic over time: a table (time, then SOURCE>TARGET columns), or a folder of SNDlib matrices."
 _POLICY = "auto (the default), paper or always-on. Repeat it, or give all, to compare them."
 _SCORE_FROM = "Count the steps from this time on: ISO 8601, or an offset from the first step such as +7d."
-_FAIL = "Inject a failure: 'link:A>B@TIME/DURATION' or 'server:ID@+2d/30m'. Repeatable. No duration: for good."
+_FAIL = "Such as 'server:ID@+2d/30m', or with link:A>B, node:ID or risk:ID. Repeatable. No duration: for good."
 
 
 def replay(

@@ -1,14 +1,18 @@
-"""Injected failures, written link:A>B@TIME/DURATION or server:ID@TIME/DURATION."""
+"""Injected failures, written PART@TIME/DURATION with the parts of `plan --fail`."""
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import tzinfo
+from itertools import groupby
 from math import inf
 
 from ...control import messages as m
+from ...control.parts import Parts
+from ...model import failures as model
 from ...model.errors import InputError
 from ...model.faults import quote
+from ...model.outage import outage_of
 from ...model.problem import Problem
 from .times import moment, seconds, stamp
 from .traffic import Traffic
@@ -25,16 +29,11 @@ class Failure:
     def name(self) -> str:
         return f"{'server' if len(self.part) == 1 else 'link'}:{'>'.join(self.part)}"
 
-    def event(self, up: bool) -> m.Event:
-        if len(self.part) == 1:
-            return m.ServerChanged(self.part[0], up)
-        return m.LinkChanged(self.part[0], self.part[1], up)
-
 
 def read_failures(texts: Iterable[str], problem: Problem, traffic: Traffic, zone: tzinfo) -> list[Failure]:
     """Failures of one part that overlap become one, so that it returns only when the last is over."""
     merged: list[Failure] = []
-    for failure in sorted(_read(text, problem, traffic, zone) for text in texts):
+    for failure in sorted(each for text in texts for each in _read(text, problem, traffic, zone)):
         if merged and merged[-1].part == failure.part and failure.start <= merged[-1].end:
             merged[-1] = replace(merged[-1], end=max(merged[-1].end, failure.end))
         else:
@@ -43,20 +42,22 @@ def read_failures(texts: Iterable[str], problem: Problem, traffic: Traffic, zone
 
 
 class Timeline:
-    """Failures and returns in order, each of which the controller is told of once."""
+    """Failures and returns in order, each of which the controller is told of once. Those of one moment come as one."""
 
     def __init__(self, failures: Iterable[Failure]) -> None:
         timed = [(time, up, each) for each in failures for time, up in ((each.start, False), (each.end, True))]
-        self._ahead = deque(sorted(timed, key=lambda entry: (entry[0], not entry[1])))
+        timed.sort(key=lambda entry: (entry[0], not entry[1]))
+        moments = groupby(timed, key=lambda entry: entry[:2])
+        self._ahead = deque((time, up, _together([each for *_, each in group])) for (time, up), group in moments)
 
     def until(self, now: float, inclusive: bool = False) -> list[m.Event]:
         """What has happened by now. Unless `inclusive`, a failure at that very moment belongs to the time ahead."""
-        events = []
+        events: list[m.Event] = []
         while self._ahead:
             time, up, failure = self._ahead[0]
             if time > now or (time == now and not (up or inclusive)):
                 break
-            events.append(failure.event(up))
+            events.append(m.PartsChanged(failure, up))
             self._ahead.popleft()
         return events
 
@@ -65,20 +66,20 @@ class Timeline:
         return {time for time, up, _ in self._ahead if not up and time < end}
 
 
-def _read(text: str, problem: Problem, traffic: Traffic, zone: tzinfo) -> Failure:
+def _together(failures: Sequence[Failure]) -> model.Failure:
+    parts = sorted(each.part for each in failures)
+    servers = tuple(part[0] for part in parts if len(part) == 1)
+    return model.Failure(servers, links=tuple((part[0], part[1]) for part in parts if len(part) == 2))
+
+
+def _read(text: str, problem: Problem, traffic: Traffic, zone: tzinfo) -> list[Failure]:
+    """A node or a risk stands for its servers and links."""
     place = f"--fail {quote(text)}"
-    what, _, when = text.rpartition("@")
-    kind, _, name = what.partition(":")
-    parts: dict[str, tuple[str, ...]]
-    if kind == "server":
-        parts = {server.id: (server.id,) for server in problem.servers}
-    elif kind == "link":
-        parts = {f"{a}>{b}": tuple(sorted(arc)) for arc in problem.arcs() for a, b in (arc, arc[::-1])}
-    else:
-        raise InputError(f"{place}: write 'link:A>B@TIME/DURATION' or 'server:ID@TIME/DURATION', in quotes")
-    if name not in parts:
-        example = f"; give one such as {quote(next(iter(parts)))}" if parts else ""
-        raise InputError(f"{place}: the problem has no {kind} {quote(name)}{example}")
+    what, at, when = text.rpartition("@")
+    if not at:
+        raise InputError(f"{place}: write PART@TIME/DURATION, in quotes, as in 'link:A>B@+2d/30m'")
+    servers, arcs = Parts(list(problem.servers), set(problem.arcs())).taken_by(outage_of(problem, [what]))
+    parts = [*((server.id,) for server in servers), *{model.link_between(*arc) for arc in arcs}]
     time, slash, duration = when.partition("/")
     start = moment(time, traffic.starts[0], zone, place)
     end = start + seconds(duration, place) if slash else inf
@@ -86,4 +87,4 @@ def _read(text: str, problem: Problem, traffic: Traffic, zone: tzinfo) -> Failur
         raise InputError(
             f"{place}: is outside the series; give a time from {stamp(traffic.starts[0])} to {stamp(traffic.end)}"
         )
-    return Failure(parts[name], start, end if end <= traffic.end else inf)
+    return [Failure(part, start, end if end <= traffic.end else inf) for part in parts]

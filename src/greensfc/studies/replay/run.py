@@ -49,7 +49,7 @@ def replay(
     Args:
         policy: auto, paper or always-on.
         score_from: count the steps that start then or later. ISO 8601 (UTC if it has no zone), or such as "+7d".
-        failures: each like "link:A>B@TIME/DURATION" or "server:ID@TIME/DURATION".
+        failures: each like "server:ID@TIME/DURATION", or with link:A>B, node:ID or risk:ID.
         minimize: power, cost or carbon.
         survive: keep standbys and repairs for any one failure of these kinds: server, link, node, risk.
         max_step: count no more than this of any step, such as "15m", to leave gaps out.
