@@ -1,13 +1,15 @@
 """Standbys and stored repairs, on networks small enough to work out on paper."""
 
 import pickle
+from dataclasses import replace
 
 import pytest
 from support.tiny import written_problem
 from support.world import World
 
-from greensfc import Flow, InputError
+from greensfc import Flow, InputError, Problem
 from greensfc.control import messages as m
+from greensfc.control.controller import Controller
 from greensfc.control.latecomers import MOST_LATECOMERS
 from greensfc.model.failures import Failure
 
@@ -213,6 +215,117 @@ def test_a_restart_keeps_standbys_and_adds_nothing_to_the_document():
     assert world.document().keys() == World(data).settle().document().keys()
     world.restart()
     assert world.settle().controller.plan() == before
+
+
+def test_repairs_that_count_on_a_server_which_has_stopped_meanwhile_are_not_believed():
+    servers = {name: POWERED | {"active_w": 100} for name in ("A1", "C1")}
+    data = problem([{"rate_mbps": 6}], servers, {"AB": {}, "AC": {"capacity_mbps": 6}})
+    world = World(data, survive=("server",), hold_s=0).settle()
+    for event in (flow("bulk", 6, target="C", chain=[]), flow("local", 1, source="C", target="C"), m.FlowLeft("local")):
+        world.send(event)
+        world.settle()
+    assert world.in_state("on") == ["A1", "C1"] and not is_protected(world)
+    world.send(m.FlowLeft("bulk"))
+    assert m.PowerOff("C1") in world.send(m.Tick(), after_s=1)
+    world.answer()
+    assert not is_protected(world)
+    assert is_protected(world.settle())
+
+
+def with_a_hopeless_flow():
+    servers = SERVERS | {name: POWERED | {"active_w": 100} for name in ("B1", "C1", "C2")}
+    flows = [{"rate_mbps": 6, "serve_at": [node]} for node in "ABC"]
+    return protected(problem(flows, servers, {"AB": {}, "BC": {}}))
+
+
+def exposed(world):
+    return sorted(name for each in world.controller.protection().exposures for name in each.flows)
+
+
+def test_a_failure_that_adds_a_hopeless_flow_does_not_keep_the_others_from_a_standby():
+    world = with_a_hopeless_flow()
+    busy = tuple(world.routes[name].stops[0].server for name in ("f0", "f2"))
+    world.send(m.PartsChanged(Failure(servers=busy), up=False))
+    assert exposed(world.settle()) == ["f1", "f2"]
+
+
+def test_a_replan_for_an_outdated_loss_is_followed_by_one_for_the_true_loss():
+    world = with_a_hopeless_flow()
+    world.send(flow("late", 6, serve_at=["A"]))
+    world.send(flow("hopeless", 1, serve_at=["B"], priority=10))
+    assert exposed(world.settle()) == ["f1", "hopeless"]
+
+
+def test_a_server_that_returns_during_a_replan_still_becomes_the_standby():
+    world = protected(problem([{"rate_mbps": 6}], {name: SERVERS[name] for name in ("A1", "A2")}))
+    world.send(m.ServerChanged("A2", up=False))
+    assert m.Optimise in kinds_of(world.answer())
+    world.send(m.ServerChanged("A2", up=True))
+    assert is_protected(world.settle())
+
+
+def test_the_loss_of_a_flow_that_has_left_excuses_no_other():
+    servers = SERVERS | {"B1": POWERED | {"active_w": 100}}
+    flows = [{"rate_mbps": 6, "serve_at": ["A"]}, {"rate_mbps": 1, "serve_at": ["B"], "priority": 10}]
+    world = protected(problem(flows, servers))
+    for event in (flow("f0", 7, serve_at=["A"]), m.FlowLeft("f1"), flow("late", 6, serve_at=["A"])):
+        world.send(event)
+    assert is_protected(world.settle())
+
+
+def test_a_flow_that_waits_for_room_does_not_wait_for_the_boot_of_a_standby():
+    world = protected(problem([{"rate_mbps": 1}, {"rate_mbps": 5}]))
+    world.send(flow("third", 6))
+    while world.tasks:
+        world.answer()
+    [standby] = world.in_state("booting")
+    world.send(flow("big", 5))  # It fits once the smallest has moved.
+    assert "big" not in world.routes
+    while world.tasks:
+        world.answer()
+    assert "big" in world.routes and standby in world.in_state("booting")
+    assert is_protected(world.settle())
+
+
+def test_the_history_names_a_risk_by_its_id():
+    two = {name: SERVERS[name] for name in ("A1", "A2")}
+    world = protected(problem([{"rate_mbps": 1}], two, risks=[{"id": "rack", "servers": list(two)}]), survive=("risk",))
+    assert m.Decided("repairs worked out", "1 failure would lose flows: risk rack") in world.history
+    world.send(m.PartsChanged(Failure(servers=tuple(two)), up=False))
+    assert world.history[-1].cause == "risk rack failed"
+
+
+def restarted(world, data, survive):
+    """The world's own checks know only one set of limits."""
+    options = replace(world.options, survive=survive)
+    controller = Controller(Problem(**data), "auto", options, world.bookings.values(), world.document())
+    events, routes = [m.Started()], []
+    while events:
+        for action in controller.handle(events.pop(0), world.now):
+            if isinstance(action, m.PowerOn):
+                events.append(m.ServerBooted(action.server))
+            elif isinstance(action, m.Optimise | m.Protect):
+                answer = m.Proposed if isinstance(action, m.Optimise) else m.Protected
+                events.append(answer(action.task.id, action.task.run()))
+        routes.append(len(controller.plan().routes))
+    return controller, routes
+
+
+def test_a_restart_without_survive_keeps_the_flows_that_use_the_headroom():
+    data = problem([{"rate_mbps": 5}, {"rate_mbps": 5}], policy={"max_server_utilization": 0.5})
+    world = protected(data)
+    world.send(m.ServerChanged(active(world)[0], up=False))
+    controller, routes = restarted(world, data, survive=())
+    assert set(routes) == {2} and controller.books.problem().policy.max_server_utilization == 0.5
+
+
+@pytest.mark.parametrize(("servers", "share"), [(4, 0.6), (1, 1)])
+def test_a_restart_with_a_lower_limit_for_failures_drops_no_flow(servers, share):
+    data = problem([{"rate_mbps": 5}, {"rate_mbps": 5}], dict(list(SERVERS.items())[:servers]))
+    lowered = data | {"policy": {"max_utilization_in_failure": 0.6}}
+    controller, routes = restarted(World(data).settle(), lowered, survive=("server",))
+    assert set(routes) == {2} and controller.books.problem().policy.max_server_utilization == share
+    assert controller.protection().protected == (servers == 4)
 
 
 def test_the_papers_policy_points_to_auto():

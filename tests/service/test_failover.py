@@ -234,7 +234,7 @@ def test_the_parts_of_a_risk_are_gathered_into_one_failure(wired, eventually):
         client.portal.call(collapse)
         eventually(lambda: client.switches.repairs)
         client.settle()
-        assert "server a, link A-B failed: rerouted 1 of the 1 flows that used it, 1 as stored" in history(client)
+        assert "risk rack failed: rerouted 1 of the 1 flows that used it, 1 as stored" in history(client)
 
 
 def test_no_server_is_powered_off_while_its_replacement_boots(wired, eventually):
@@ -303,6 +303,34 @@ def test_repairs_wait_for_no_replan_and_are_asked_for_again_after_a_crash(wired,
             eventually(lambda: not crashes and client.health()["protection"]["protected"])
             assert client.health()["replanning"]
             assert "working out repairs failed: it crashed" in history(client)
+        finally:
+            released.set()
+
+
+def test_a_preview_counts_standbys_and_names_those_that_must_boot(wired, three, eventually):
+    a, b, c = three.servers
+    problem = three.model_copy(update={"servers": [a, b, c.model_copy(update={"idle_w": 300})]})
+    with wired(problem=problem, survive="server") as client:
+        client.post("/v1/failures", json={"server": "b"})
+        eventually(lambda: client.health()["protection"]["standbys"] == ["c"])
+        client.post("/v1/failures", json={"server": "b", "up": True})
+        client.settle()
+        preview = client.post("/v1/replans", json={"alpha": 0}).json()
+        assert (preview["before"]["power_w"], preview["after"]["power_w"]) == (100 + 300, 100 + 60)
+        assert preview["boots"] == ["b"]
+
+
+def test_a_loss_that_no_plan_avoids_keeps_no_server_powered_while_flows_change(wired, three, flow, eventually):
+    released = threading.Event()
+    problem = Problem(**to_data(three) | {"flows": [flow("web", serve_at=["A"]), flow("gone")]})
+    with wired(problem=problem, survive="server") as client:
+        client.service.searches.protector._ask = lambda work, _: released.wait() and work()
+        try:
+            client.delete("/v1/flows/gone")
+            assert client.health()["protection"]["exposed"] == 1
+            assert client.portal.call(client.service.executor.may_power_off)
+            client.post("/v1/flows", json=flow("late"))
+            assert not client.portal.call(client.service.executor.may_power_off)
         finally:
             released.set()
 

@@ -27,15 +27,25 @@ class Admission:
 
     def restore(self, bookings: Iterable[Booking]) -> None:
         """Take over the bookings of an earlier controller, whose routes the network already holds."""
-        books = self._state.books
-        self._state.restrict_allocator(any_function=True)
-        self._state.use_headroom()
+        state, books = self._state, self._state.books
+        state.restrict_allocator(any_function=True)
+        state.use_headroom()
+        unfit = []
         for each in bookings:
             self._matches.put(each.flow.id, each.flow.match, each.flow.return_mbps is not None)
             if not (each.route and books.book(each.demand, each.route)):
                 books.let_wait(each.demand, each.reason or "its stored route no longer fits")
-        books.switch_to(self._state.allocators[0])
-        self._state.restrict_allocator()
+                unfit += [(each.demand, each.route)] if each.route else []
+        # The earlier one may have had higher limits. That calls for a replan, and is no reason to drop flows.
+        if unfit:
+            books.switch_to(state.allocator_up_to(1))
+            state.restrict_allocator(any_function=True)
+            for demand, route in unfit:
+                books.book(demand, route)
+        for allocator in state.allocators:
+            if books.switch_to(allocator):
+                break
+        state.restrict_allocator()
 
     def start(self, flows: Sequence[Flow]) -> None:
         """Place the problem's own flows. After a restart there are none."""

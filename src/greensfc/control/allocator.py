@@ -77,9 +77,10 @@ class Allocator:
         load(add_routes, (self.net, self.new_loads(), self._pool, self._pool, self._pool))
         load(remove_route, (self.net, self.new_loads(), 0))
 
-    def for_failures(self, routing: Routing) -> "Allocator":
-        """One that lets urgent flows use the headroom. It is this one if there is none."""
-        raised = with_failure_limits(self.network, max)
+    def with_headroom(self, routing: Routing, share: float) -> "Allocator":
+        """One that lets urgent flows use up to this share of each capacity. It is this one if they may already."""
+        policy = with_fields(self.network.policy, max_utilization_in_failure=share)
+        raised = with_failure_limits(with_fields(self.network, policy=policy), max)
         if raised.policy == self.network.policy:
             return self
         other = Allocator(raised, routing, self.meter.minimize)

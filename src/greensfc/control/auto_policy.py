@@ -2,6 +2,7 @@
 
 from ..model.problem import Server
 from ..model.usage import TOLERANCE
+from .parts import name_of
 from .policy import Policy, Wish, predicted_congestion
 from .replan import Attempt
 from .spares import spare_w, standbys
@@ -36,6 +37,8 @@ class AutoPolicy(Policy):
         if news.flows_changed or news.part_returned:
             memory.stale = True
         state.cover.may_replan |= news != News()
+        if news.part_returned:  # A replan that has just ended did not know of it.
+            state.cover.tolerated = 0.0
         if not state.books.bookings:
             return None
         next_review = now + state.options.review_s
@@ -43,10 +46,11 @@ class AutoPolicy(Policy):
             memory.review_at = next_review
             return Wish("start", self._switching(state, now))
         cause = news.cause if state.books.waiting else None
+        is_urgent = bool(cause)
         if news.loads_changed and not cause:
             cause = predicted_congestion(state, self._guard(state, now))
         if cause:
-            return Wish(cause, self._relief(state, now) + self._switching(state, now))
+            return Wish(cause, self._relief(state, now, is_urgent) + self._switching(state, now))
         if wish := self._protection(state, now, news.loads_changed):
             return wish
         if memory.review_at is None:
@@ -63,17 +67,19 @@ class AutoPolicy(Policy):
     def _protection(self, state: State, now: float, loads_changed: bool) -> Wish | None:
         """Restore headroom and standbys, or else book the rates that have outgrown the repairs."""
         cover = state.cover
-        if cover.may_replan and (state.strained or cover.lost_priority > cover.tolerated):
-            cover.may_replan = False
+        needed = state.strained or cover.lost_priority > cover.tolerated
+        if needed and (cover.may_replan or cover.lost_priority > cover.asked_at):
+            cover.may_replan, cover.asked_at = False, cover.lost_priority
             if state.strained:
                 return Wish("repairs use the headroom", self._protecting(state, now))
             return Wish("a failure would lose flows", self._protecting(state, now), most_lost=cover.lost_priority)
         if loads_changed and cover.loads:
             forecast, guard = state.forecast(), self._guard(state, now)
             failure, share = cover.loads.fullest(state.scaled(forecast, self._growth(state, now)))
-            if share > FULL:
+            if failure and share > FULL:
                 attempt = Attempt("esfra", tuple(state.servers("on")), state.scaled(forecast, guard), largest_last=True)
-                return Wish(f"congestion predicted without {failure}: {share:.0%} of a limit", (attempt,))
+                cause = f"congestion predicted without {name_of(failure, state.network)}: {share:.0%} of a limit"
+                return Wish(cause, (attempt,))
         return None
 
     def _protecting(self, state: State, now: float) -> tuple[Attempt, ...]:
@@ -89,8 +95,11 @@ class AutoPolicy(Policy):
         """Of demand, in the time that it takes to notice and to boot a server."""
         return state.knowledge.growth(now, 600 + max((server.boot_s for server in state.network.servers), default=0))
 
-    def _relief(self, state: State, now: float) -> tuple[Attempt, ...]:
-        """Move a few flows among the servers that are on. A standby is woken only if the others have no room."""
+    def _relief(self, state: State, now: float, is_urgent: bool) -> tuple[Attempt, ...]:
+        """Move a few flows among the servers that are on. A standby is woken only if the others have no room.
+
+        A flow that waits gets any room that there is. Protection, which may take a boot, is restored afterwards.
+        """
         running, resting = tuple(state.servers("on")), standbys(state.books)
         choices = [tuple(server for server in running if server.id not in resting), running] if resting else [running]
         forecast = state.forecast()
@@ -103,7 +112,7 @@ class AutoPolicy(Policy):
             for rates in (roomy, tight)
             for order in (True, False)
         ]
-        return (*attempts, Attempt("auto", running, tight, alpha=1.0)) if attempts else ()
+        return (*attempts, Attempt("auto", running, tight, alpha=1.0, protects=not is_urgent)) if attempts else ()
 
     def _switching(
         self, state: State, now: float, alpha: float = ALPHA, max_moves: int | None = None

@@ -7,7 +7,7 @@ from ..model.failures import Failure, link_between
 from ..model.plan import Route
 from .admission import Admission
 from .configurator import Configurator
-from .parts import Parts
+from .parts import Parts, name_of
 from .power import ServerPower
 from .replanner import Replanner
 from .state import State
@@ -41,9 +41,9 @@ class Failures:
             self._power.reset(server.id, now)
         state.cover.start_afresh()
         if up:
-            self._returned(f"{failure} returned")
+            self._returned(f"{name_of(failure, state.network)} returned")
         else:
-            self._failed(f"{failure} {how}", named, changed)
+            self._failed(f"{name_of(failure, state.network)} {how}", named, changed)
 
     def _validate(self, failure: Failure) -> None:
         for server in failure.servers:

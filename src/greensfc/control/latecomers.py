@@ -56,7 +56,7 @@ class _Rehearsal:
 
     def __init__(self, state: State, running: Running) -> None:
         self._books, self._running = state.books, running
-        self._allocator = allocator = state.allocators[-1]
+        self._allocator = allocator = state.for_failures
         self._all = Parts(list(state.network.servers), set(allocator.codec.arcs))
         self._cpu = {function.id: function.cpu_per_mbps for function in state.network.functions}
         net, counts = allocator.net._replace(limit=allocator.limits), allocator.counts(running)

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
-from ..model.failures import Failure, link_between
+from ..model.failures import Failure, failure_of, link_between
 from ..model.outage import inert
 from ..model.plan import Contingency
 from ..model.problem import Problem, Server
@@ -30,6 +30,12 @@ class Parts(NamedTuple):
     @property
     def number(self) -> int:
         return len(self.servers) + len(self.arcs)
+
+
+def name_of(failure: Failure, network: Problem) -> str:
+    """Several parts go by the name of their risk, if they are one."""
+    risks = (f"risk {risk.id}" for risk in network.risks if failure_of(risk) == failure)
+    return next(risks, str(failure)) if sum(map(len, failure)) > 1 else str(failure)
 
 
 def remains(network: Problem, servers: Iterable[Server], failed_arcs: Container[Arc], keep_others: bool) -> Problem:

@@ -78,6 +78,8 @@ class ServerPower:
             for name in drained:
                 self._stop(name, now)
             state.restrict_allocator()
+            # The stored repairs hold without them, but those that are being worked out may count on them.
+            state.books.checked_edition = state.books.edition = object()
             self._configurator.decide("servers drained", f"stopped {', '.join(drained)}")
 
     def _stays_on(self, name: str) -> bool:

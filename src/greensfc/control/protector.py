@@ -1,5 +1,6 @@
 """Keeps the stored repairs current, and lets go of the spares that none of them needs."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..model.words import count, first_few
@@ -8,7 +9,7 @@ from .books import Books
 from .configurator import Configurator
 from .hosting import Running
 from .latecomers import caught_up
-from .parts import remains
+from .parts import Contingencies, name_of, remains
 from .protection import Exposure, Protection
 from .repairs import Repairs, RepairTask
 from .spares import kept_within, shed, standbys
@@ -72,20 +73,30 @@ class Protector:
             return
         if asked.books is not books:  # A replan has brought its own.
             return
+        if asked.failures != cover.failures:  # Their routes may still be of use, but their losses say nothing.
+            books.contingencies = books.contingencies if books.checked else repairs.contingencies
+            return
+        if asked.edition is books.edition:
+            self._adopt(repairs.contingencies, repairs.loads.needed)
+        elif caught := caught_up(state, repairs, asked.task.bookings):
+            self._adopt(*caught)
+            cover.due = True
+        elif books.checked:  # They count on a server that has stopped since.
+            cover.due, cover.tolerated = True, min(cover.tolerated, repairs.lost_priority)
+            return
+        else:
+            books.contingencies = repairs.contingencies
         cover.loads, cover.lost_priority = repairs.loads, repairs.lost_priority
-        cover.tolerated = min(cover.tolerated, repairs.lost_priority)
-        books.contingencies, books.checked_edition = repairs.contingencies, asked.edition
-        if books.checked:
-            self._let_go(repairs.loads.needed)
-        elif asked.failures == cover.failures and (caught := caught_up(state, repairs, asked.task.bookings)):
-            books.contingencies, running = caught
-            books.checked_edition, cover.due = books.edition, True
-            self._let_go(running)
+        before, after = (_flows(each) for each in (self._exposures or (), repairs.exposures))
+        # What was tolerated for a flow that is gone is no allowance for another.
+        replaced = after - before and before - books.bookings.keys()
+        cover.tolerated = 0.0 if replaced else min(cover.tolerated, repairs.lost_priority)
         self._note(repairs.exposures)
 
-    def _let_go(self, needed: Running) -> None:
-        """The repairs hold on these alone. Servers are left to `ServerPower`."""
+    def _adopt(self, contingencies: Contingencies, needed: Running) -> None:
+        """They hold now, on these alone. Other spares go; servers are left to `ServerPower`."""
         state = self._state
+        state.books.contingencies, state.books.checked_edition = contingencies, state.books.edition
         state.cover.needed, state.cover.lean = needed, None
         state.restore_headroom()
         for server in shed(state.books, needed):
@@ -96,6 +107,10 @@ class Protector:
         before, self._exposures = self._exposures, exposures
         if before is not None and {each.failure for each in before} == {each.failure for each in exposures}:
             return
-        names = first_few([str(each.failure) for each in exposures])
+        names = first_few([name_of(each.failure, self._state.network) for each in exposures])
         outcome = f"{count(len(exposures), 'failure')} would lose flows: {names}" if exposures else "protected"
         self._configurator.decide("repairs worked out", outcome)
+
+
+def _flows(exposures: Iterable[Exposure]) -> set[str]:
+    return {name for each in exposures for name in each.flows}

@@ -18,7 +18,7 @@ def reconciled(state: State, proposal: Proposal) -> Books | str:
         books = _booked(state, proposal, state.books.allocator)
     if isinstance(books, str):
         return books
-    if proposal.running is not None:
+    if proposal.running is not None and books.survive:
         running = {name: counts for name, counts in proposal.running.items() if not state.machines[name].failed}
         books.kept = {name: books.placed(name, counts) for name, counts in running.items()}
     books.contingencies = {failure_of(entry): entry for entry in proposal.contingencies} or state.books.contingencies

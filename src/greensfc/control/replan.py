@@ -25,6 +25,8 @@ class Attempt:
     max_moves: int | None = None
     #: Where the algorithm keeps the routes in force that still fit, the flows that come last are the ones to move.
     largest_last: bool | None = None
+    #: Whether `auto` plans standbys, if there are failures to survive.
+    protects: bool = True
 
 
 @dataclass(frozen=True)
@@ -128,7 +130,7 @@ class Task:
             flows.sort(key=lambda flow: attempt.demands[flow.id].traffic_mbps, reverse=not attempt.largest_last)
         searches = attempt.algorithm == "auto"
         previous = bare_plan(self.routing, self.routes, self.kept, self.contingencies)
-        survive = self.survive if searches else ()
+        survive = self.survive if searches and attempt.protects else ()
         network = remains(self.network, attempt.servers, self.failed_arcs, keep_others=bool(survive))
         return solve(
             with_fields(network, flows=tuple(flows)),

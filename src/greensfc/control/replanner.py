@@ -36,7 +36,10 @@ class Replanner:
         return self.running is not None or self.pending is not None
 
     def consult_policy(self, now: float) -> None:
-        if not self.busy and (wish := self._policy.wish(self._state, now)):
+        state = self._state
+        if self.pending and self.pending.most_lost is not None and state.books.waiting and state.news.cause:
+            self.drop_pending()  # Its standbys go on booting, and need not keep a flow from room that is there.
+        if not self.busy and (wish := self._policy.wish(state, now)):
             task = self._task(wish)
             self.running = task.id
             self._configurator.after_rerouting.append(m.Optimise(task))
@@ -52,6 +55,11 @@ class Replanner:
             return reconciled(self._state, proposal)
         finally:
             self._state.restrict_allocator()
+
+    def not_up(self, previewed: Books) -> list[str]:
+        """The servers that a preview would have to wait for, with its standbys."""
+        wanted = dict.fromkeys([*previewed.servers_in_use(), *previewed.kept])
+        return [name for name in wanted if self._state.machines[name].power != "on"]
 
     def receive(self, task: int, proposal: Proposal | None, now: float) -> None:
         if task == self.running:
@@ -106,8 +114,7 @@ class Replanner:
             self._drop(proposal, books)
             return
         state = self._state
-        wanted = dict.fromkeys([*books.servers_in_use(), *books.kept])
-        late = [name for name in wanted if state.machines[name].power != "on"]
+        late = self.not_up(books)
         power_w = books.totals().power_w
         # What runs goes on running beside the new spares, until repairs are found without it.
         planned, books.kept = books.kept, state.books.kept

@@ -10,6 +10,7 @@ from ..model.fields import FailureKind, Minimize
 from ..model.plan import Routing
 from ..model.problem import Server
 from ..solvers.solve import RATE_WHEN_NONE_IS_KNOWN_MBPS
+from .allocator import Allocator
 from .books import Books
 from .demand import Demand, Demands, at_rate
 from .failure_loads import FailureLoads
@@ -122,6 +123,8 @@ class Cover:
     #: The loss that the last replan could not avoid, and whether anything has happened since that might.
     tolerated: float = 0.0
     may_replan: bool = True
+    #: The loss that the last replan was asked for at. It may have been out of date, so a greater one gets another.
+    asked_at: float = 0.0
     #: Whether fresh repairs might lose less, or need less, even if those that are stored still hold.
     due: bool = False
     #: What the last replan would run. The rest goes only when repairs are found without it.
@@ -132,9 +135,9 @@ class Cover:
     failures: int = 0
 
     def start_afresh(self) -> None:
-        """Parts have failed or returned."""
+        """Parts have failed or returned, so nothing is known until the next repairs."""
         self.failures += 1
-        self.loads, self.tolerated, self.due = None, 0.0, True
+        self.loads, self.lost_priority, self.tolerated, self.due = None, 0.0, 0.0, True
 
     def replanned(self, running: Running | None, lost_priority: float) -> None:
         """With `running` if the replan was made to survive."""
@@ -153,10 +156,10 @@ class State:
         #: Whether new flows go to the nearest deployed functions (NSF), rather than wherever adds least power.
         self.nearest = nearest
         self.hosting = books.allocator.hosting
-        #: The one for normal running, and last the one for while repairs use the headroom.
+        #: The one for normal running, and then those with higher limits.
         self.allocators = [books.allocator]
-        if options.survive and (other := books.allocator.for_failures(options.routing)) is not books.allocator:
-            self.allocators.append(other)
+        share = self.network.policy.max_utilization_in_failure
+        self.for_failures = self.allocator_up_to(share) if options.survive else books.allocator
         self.machines: dict[str, Machine] = {}
         for server in self.network.servers:
             functions = server.functions if server.slots is None else (server.functions or ())[: server.slots]
@@ -178,6 +181,12 @@ class State:
             raise InputError(f"server: {server!r} is not in the problem")
         return self.machines[server]
 
+    def allocator_up_to(self, share: float) -> Allocator:
+        """Call `restrict_allocator` before it is used."""
+        if (allocator := self.allocators[0].with_headroom(self.options.routing, share)) not in self.allocators:
+            self.allocators.append(allocator)
+        return allocator
+
     def restrict_allocator(self, any_function: bool = False) -> None:
         """Let new routes use only what is up. Call this after each change of a server or a link."""
         deployed_only = self.nearest and not any_function
@@ -187,17 +196,18 @@ class State:
 
     @property
     def strained(self) -> bool:
-        """Whether the books have the limits of a failure, because repairs use the headroom."""
+        """Whether the books have higher limits, because repairs or the routes of an earlier run use the headroom."""
         return self.books.allocator is not self.allocators[0]
 
     def use_headroom(self) -> None:
-        self.books.switch_to(self.allocators[-1])
+        if not self.strained:
+            self.books.switch_to(self.for_failures)
 
     def restore_headroom(self) -> None:
         """Return to the limits of normal running, if the routes keep them on the instances that run."""
-        books = self.books
+        books, higher = self.books, self.books.allocator
         if self.strained and books.switch_to(self.allocators[0]) and not has_running(books, books.kept):
-            self.use_headroom()
+            books.switch_to(higher)
 
     def keep_what_runs(self, server: str) -> None:
         """For a server that has come up or gone down."""

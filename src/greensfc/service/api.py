@@ -196,7 +196,7 @@ def add_replan_routes(app: FastAPI, service: Service) -> None:
         else:
             preview.after = views.totals(books)
             preview.moved = moved_flows(controller.books, books)
-            preview.boots = [each for each in preview.after.servers if controller.state.machines[each].power != "on"]
+            preview.boots = controller.replanner.not_up(books)
         answer = Answer(201, preview.model_dump())
         with service.writing():
             service.store.add_replan(preview.id, PROPOSAL.dump_json(proposal).decode())

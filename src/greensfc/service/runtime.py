@@ -113,9 +113,10 @@ class Service:
         controller = self._controller
         if controller is None or controller.state.servers("booting") or self.executor.steps.has_starts:
             return False
-        protection = controller.protection()
-        searching = controller.replanner.busy or protection.working
-        return not searching or (protection.protected and not controller.books.waiting)
+        protection, cover = controller.protection(), controller.state.cover
+        if not protection.current or cover.lost_priority > cover.tolerated:
+            return not (controller.replanner.busy or protection.working)
+        return not (controller.replanner.busy and controller.books.waiting)
 
     @property
     def revision(self) -> str:

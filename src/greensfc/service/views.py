@@ -8,7 +8,8 @@ from typing import Any
 
 from ..control.books import Booking, Books
 from ..control.controller import Controller
-from ..model.failures import Failure, failure_of
+from ..control.parts import name_of
+from ..model.failures import Failure
 from ..model.fields import FailureKind, ServerState
 from ..model.tariffs import Tariffs
 from ..model.usage import draw_w, link_draws, reserved_by
@@ -61,7 +62,7 @@ def servers(controller: Controller) -> Servers:
 
 
 def totals(books: Books) -> Totals:
-    waiting, draw = len(books.waiting), books.allocator.meter.totals(books.loads)._asdict()
+    waiting, draw = len(books.waiting), books.totals()._asdict()
     return Totals(admitted=len(books.bookings) - waiting, waiting=waiting, servers=books.servers_in_use(), **draw)
 
 
@@ -92,11 +93,10 @@ def protection(service: Service) -> Protection | None:
     status = service.controller.protection()
     if not status.kinds:
         return None
-    risks = {failure_of(risk): f"risk {risk.id}" for risk in reversed(service.problem.risks)}
     exposures = [
         Exposure(
-            kind=(kind := kind_of(each.failure, status.kinds)),
-            name=risks[each.failure] if kind == "risk" else str(each.failure),
+            kind=kind_of(each.failure, status.kinds),
+            name=name_of(each.failure, service.problem),
             **each.failure._asdict(),
             lost_flows=len(each.flows),
             lost_mbps=each.mbps,

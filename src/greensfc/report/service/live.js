@@ -25,8 +25,8 @@ const read = async (path) => (await fetch(new URL(path, location.origin + locati
 
 const firstFew = (names, all = names.length) => names.slice(0, 5).join(", ") + (all > 5 ? ` and ${all - 5} more` : "");
 
-function showProtection(protection) {
-  guard.className = protection && !protection.protected ? "alert" : "";
+function showProtection({ protection, waiting }) {
+  guard.className = protection && (waiting || !protection.protected) ? "alert" : "";
   if (!protection) {
     guard.textContent = "Not protected against failures; see serve --survive.";
     return;
@@ -36,6 +36,7 @@ function showProtection(protection) {
   const parts = [];
   if (protection.protected) parts.push(`Protected against any one failure: ${survive.join(", ")}`);
   if (exposed) parts.push(`Not protected against ${firstFew(losses, exposed)}`);
+  if (waiting) parts.push(`${waiting} ${waiting === 1 ? "flow has" : "flows have"} no route`);
   if (!current) parts.push("Repairs are being brought up to date");
   parts.push(standbys.length ? `Standing by: ${firstFew(standbys)}` : "No server stands by");
   guard.textContent = parts.join(" · ");
@@ -63,7 +64,7 @@ async function poll() {
     const changed = health.revision !== shown;
     if (changed && !details.open && performance.now() - usedAt > QUIET_MS) return location.reload();
     const notes = [...health.troubles, ...showFailures(health)];
-    showProtection(health.protection);
+    showProtection(health);
     status.textContent = `${["Live", ...notes, ...(health.replanning ? ["replanning"] : [])].join(" · ")} `;
     status.className = notes.length ? "alert" : "";
     refresh.hidden = !changed;
