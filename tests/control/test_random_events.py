@@ -13,7 +13,7 @@ from support.world import World, as_json
 import greensfc
 from greensfc import Flow
 from greensfc.control import messages as m
-from greensfc.model.failures import KINDS, Failure, failures_of
+from greensfc.model.failures import KINDS, Failure, failure_of, failures_of
 
 SEEDS = int(os.environ.get("GREENSFC_SEEDS", "5"))
 EVENTS = 150
@@ -187,7 +187,13 @@ def test_every_promise_holds_after_every_event(make, runs, policy, routing):
 class Calmer(Chance):
     """Tasks are answered sooner, so that more failures meet a current repair."""
 
-    WEIGHTS = (*Chance.WEIGHTS, ("answer", 25), ("boot", 4))
+    WEIGHTS = (*Chance.WEIGHTS, ("answer", 25), ("boot", 4), ("foreseen", 1))
+
+    def foreseen(self):
+        """A failure that has a current repair, if there is one."""
+        plan = self.world.repairs_of
+        if plan and (entries := [each for each in plan.contingencies if each.routes]):
+            self._send(m.PartsChanged(failure_of(self.rng.choice(entries)), up=False))
 
 
 def with_risks(data, rng):
@@ -218,5 +224,6 @@ def test_every_promise_of_protection_holds_too(policy):
             chance.step()
         world.restart()
         assert world.settle().controller.protection().current
+        chance.foreseen()
         repaired += world.repaired
     assert repaired
