@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from support.auto import job_for, middling_problem, moves, roomy
+from support.auto import job_for, middling_problem, roomy
 from support.planning import ONE_BY_ONE, routes_of, seeds, settings_for, solve
 from support.tiny import with_deployment, with_failures, written_problem
 
@@ -59,7 +59,7 @@ def test_with_no_moves_allowed_only_standbys_are_added(seed, referee):
     before = solve(problem, "auto", iterations=10, **options | {"survive": None})
     after = solve(problem, "auto", previous=before, max_moves=0, iterations=20, **options)
     assert referee.judge(problem, after)[0] == []
-    assert moves(before, after) == 0
+    assert routes_of(before).items() <= routes_of(after).items()
 
 
 def test_active_servers_are_chosen_to_be_easy_to_protect():
@@ -105,6 +105,17 @@ def test_a_standby_runs_the_instances_that_its_repair_needs():
     problem = written_problem({"AB": {}}, {"A1": {}, "B1": {"active_w": 200}}, [WEB, WEB], functions)
     plan = solve(problem, "auto", survive="server", iterations=30)
     assert plan["servers"][1] == {"server": "B1", "state": "idle", "functions": ["fw"], "instances": {"fw": 3}}
+
+
+def test_instances_for_one_repair_leave_the_cpu_that_another_uses():
+    # C1 has room for the traffic of A1 or the instances of B1, but not for both.
+    functions = {"nat": {"instance_mbps": 100, "instance_cpu": 8, "cpu_per_mbps": 0.1}}
+    servers = {"A1": {"functions": ["fw"]}, "B1": {"functions": ["nat"]}, "C1": {"cpu": 12, "active_w": 300}}
+    servers["C2"] = {"active_w": 400, "idle_w": 200}
+    for flows in itertools.permutations([WEB, WEB | {"chain": ["nat"]}]):
+        problem = written_problem({"AB": {}, "BC": {}}, servers, flows, functions)
+        plan = solve(problem, "auto", survive="server", iterations=30)
+        assert (states(plan)["C2"], losses(plan)) == ("idle", {})
 
 
 def test_standbys_that_are_on_already_are_kept():

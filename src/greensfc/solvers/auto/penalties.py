@@ -27,7 +27,7 @@ def new_penalties(net: Network, power_weight: float) -> Array:
     arcs["price"] += power_weight * net.arcs["watts_per_mbps"]
     servers["price"], servers["weight"] = power_weight * net.servers["watts_per_cpu"], cpu_price
     if len(net.sized):
-        pools, sizes = table[net.of_pools].reshape(len(servers), -1), net.functions[net.sized]
+        pools, sizes = table[net.of_pools].reshape(len(servers), len(net.sized)), net.functions[net.sized]
         typical_mbps = max(mbps, 1e-9) / max(len(net.flows), 1)
         pools["margin"] = tuning.POOL_MARGIN * np.minimum(
             sizes["instance_mbps"], tuning.FLOWS_PER_MARGIN * typical_mbps

@@ -31,7 +31,12 @@ class Growth:
     def set_plan(self, normal: Ledger, counts: Array) -> None:
         """The counts grow in place."""
         self.normal, self.counts = normal, counts
+        self._peaks = np.zeros(len(counts))
         self.scene.set_plan(normal, counts)
+
+    def keep_room(self) -> None:
+        """Instances that start from now on leave the CPU that the scene's repair uses."""
+        np.maximum(self._peaks, self.scene.ledger.load[self.scene.net.of_servers], out=self._peaks)
 
     def watts(self) -> float:
         return float(spare_watts(self.job.net, self.normal, self.counts).sum())
@@ -75,6 +80,7 @@ class Growth:
         cpu = (counts @ functions["instance_cpu"])[:, None] + added * functions["instance_cpu"]
         memory = (counts @ functions["instance_memory"])[:, None] + added * functions["instance_memory"]
         load = scene.ledger.load[net.of_servers, None] + traffic * functions["cpu_per_mbps"]
+        load = np.maximum(load, self._peaks[:, None])
         costs.allowed[:] = net.may_host & server_holds(net, servers, load, cpu, memory)
         costs.allowed[:] &= self.normal.load[net.of_servers, None] <= cpu_limit(self.job.net, servers, cpu)
         costs.allowed[self.scene.threats.parts[scene.failure].servers] = False
@@ -100,15 +106,14 @@ class Growth:
         counts = self.counts.copy()
         counts[cells] = np.maximum(counts, instances_for(net.functions, mbps))[cells]
         fits = can_run(self.job.net, self.normal, counts)
-        fits &= loads <= cpu_limit(net, np.arange(len(counts)), counts @ net.functions["instance_cpu"])
+        reserved = counts @ net.functions["instance_cpu"]
+        fits &= np.maximum(loads, self._peaks) <= cpu_limit(net, np.arange(len(counts)), reserved)
         if len(crowded := np.flatnonzero(~fits[cells[0]])):
             barred = self.rng.choice(crowded)
             self.costs.allowed[cells[0][barred], cells[1][barred]] = False
             return False
         scene.ledger = with_room(scene.ledger, len(steps))
-        self.counts[:], scene.state.flows["wanted"][flow] = (
-            counts,
-            add_route(self._boundless, scene.ledger, flow, steps),
-        )
+        self.counts[:] = counts
+        scene.state.flows["wanted"][flow] = add_route(self._boundless, scene.ledger, flow, steps)
         scene.set_plan(self.normal, self.counts)
         return True

@@ -78,6 +78,8 @@ class Mender:
             if len(repair.lost) and self._grow(excused, most_w):
                 repair = self.result()
             repairs[failure] = repair
+            if len(repair.lost) < len(repair.flows):
+                self.growth.keep_room()
             lost += net.flows["priority"][repair.lost].sum()
             if lost > most_lost or spare_watts(net, ledger, counts).sum() > most_w:
                 self.trouble[failure] += 1

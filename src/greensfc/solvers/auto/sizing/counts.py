@@ -25,7 +25,7 @@ def counts_of(net: Network, ledger: Ledger) -> Array:
 def by_function(net: Network, by_resource: Array) -> Array:
     """The pools' part of a table, as [server, function]."""
     table = np.zeros(net.may_host.shape)
-    table[:, net.sized] = by_resource[net.of_pools].reshape(len(table), -1)
+    table[:, net.sized] = by_resource[net.of_pools].reshape(len(table), len(net.sized))
     return table
 
 
