@@ -128,8 +128,10 @@ def test_the_limit_in_failure_binds_and_a_plan_that_is_above_it_already_is_noted
     assert any("before anything fails" in note for note in found.notes) == noted
 
 
-def test_a_time_limit_that_runs_out_is_noted():
-    assert "time limit ran out" in stress("--time-limit", "1e-9").stderr
+def test_every_failure_gets_a_repair_though_the_time_limit_runs_out():
+    done = stress("--time-limit", "1e-9", "-o", "-")
+    assert "time limit ran out" in done.stderr
+    assert [entry["lost_mbps"] for entry in json.loads(done.stdout)["failures"]] == [50, 50, 10, 10, 0, 0, 0, 0]
 
 
 def test_a_repair_that_breaks_a_rule_is_never_shown(monkeypatch):

@@ -14,6 +14,7 @@ from .progress import repairing_progress
 from .streams import REJECTIONS, note, result, show
 
 _SURVIVE = "Any of server, link, node and risk, with commas. Default: the plan's own, or else server,link,risk."
+_TIME_LIMIT = "Ends the search for better repairs; every failure gets a first one. Default: none."
 
 
 @with_import_flags
@@ -21,7 +22,7 @@ def stress(
     source: Source,
     plan_file: Annotated[Path, Argument(metavar="PLAN", help="A valid plan for it, from any tool.")],
     survive: Annotated[str | None, Option(metavar="KINDS", help=_SURVIVE)] = None,
-    time_limit: Annotated[float | None, Option(metavar="SECONDS", help="For all the repairs. Default: none.")] = None,
+    time_limit: Annotated[float | None, Option(metavar="SECONDS", help=_TIME_LIMIT)] = None,
     seed: Seed = 0,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Save the result as JSON; - prints it instead.")

@@ -10,7 +10,7 @@ from .fields import FailureKind
 from .impact import Impact
 from .plan import Contingency, Plan, Route
 from .problem import Problem
-from .usage import Arc, Tally, Usage
+from .usage import Arc, Usage
 
 
 class Loss(NamedTuple):
@@ -112,7 +112,6 @@ def _severity(case: FailureCase) -> tuple[float, ...]:
 class _Gauge:
     def __init__(self, problem: Problem, plan: Plan) -> None:
         self._impact = Impact(problem, plan)
-        self._tally = Tally(problem)
         self._arcs = problem.arcs()
         self._cpu = {server.id: server.cpu for server in problem.servers}
         self._sizes = {function.id: function.instance_mbps for function in problem.functions}
@@ -125,8 +124,8 @@ class _Gauge:
 
     def case(self, failure: Failure, entry: Contingency) -> FailureCase:
         flows, rates = self._impact.flows, self._rates
-        usage = self._impact.during(failure, entry.routes)
-        moved = self._tally.usage(map(self._impact.booked, entry.routes))
+        moved = self._impact.usage_of(entry.routes)
+        usage = self._impact.during(failure, moved)
         arcs, servers = dict(self._arc_shares(failure, usage)), dict(self._server_shares(usage))
         lost = [Loss(item.flow, rates[item.flow], flows[item.flow].priority, item.reason) for item in entry.lost]
         hit = self._impact.hit(failure) if failure.nodes else []

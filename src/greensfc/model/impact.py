@@ -54,14 +54,13 @@ class Impact:
         """What these alone use. They must be well formed."""
         return self._tally.usage(map(self.booked, repairs))
 
-    def during(self, failure: Failure, repairs: Iterable[Route] | Usage) -> Usage:
-        """The loads without the routes that it hits, and with the repairs, given as routes or as their `usage_of`.
+    def during(self, failure: Failure, added: Usage) -> Usage:
+        """The loads without the routes that it hits, and with the `usage_of` the repairs.
 
         The delays are those of the repairs alone. Do not change the result, which shares parts with `normal`.
         """
         touched = self._touched(failure)
         freed = self._tally.usage([self._routes[index] for index in sorted(touched)])
-        added = repairs if isinstance(repairs, Usage) else self.usage_of(repairs)
         arc_mbps = self.normal.arc_mbps.copy()
         for arc, mbps in freed.arc_mbps.items():
             if self._on_arc[arc] <= touched:

@@ -59,7 +59,8 @@ def stress(
     Args:
         plan: from any tool. Its own contingencies, right or wrong, are where the search for repairs starts.
         survive: the kinds of failure; by default the plan's own, or else servers, links and any risks.
-        time_limit: seconds for all the repairs; without it, a seed always gives the same result.
+        time_limit: seconds after which the search for better repairs ends. Every failure gets a first one, and
+            checking them comes on top. Without it, a seed always gives the same result.
 
     Raises:
         InputError: an argument is out of range, or the plan breaks a rule in normal running.
@@ -89,8 +90,8 @@ def stress(
 
     began = monotonic()
     repairs = best_repairs(problem, plan, kinds, seed=seed, time_limit=time_limit)
-    if time_limit is not None and monotonic() - began >= time_limit:
-        notes.append("the time limit ran out, so the losses may be far above what a longer search would leave")
+    if time_limit is not None and monotonic() - began >= time_limit and any(entry.lost for entry in repairs):
+        notes.append("the time limit ran out, so a longer search may lose less")
     if violations := check(problem, _with_repairs(problem, plan, kinds, repairs)):
         raise RuntimeError(f"a repair is not valid, which is a fault in greensfc: {violations[0]}")
     return Stress(problem, plan, kinds, tuple(measure_cases(problem, plan, kinds, repairs)), tuple(notes))

@@ -1,10 +1,12 @@
 """From repairs to a plan's contingencies, with the reason for each flow that is lost."""
 
 from collections import Counter
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from ...model.plan import Stop
 from ...model.problem import Problem
 from ...model.words import count
 from ...routing.booking import new_ledger
@@ -33,10 +35,14 @@ def contingencies_from(problem: Problem, mender: Mender, ledger: Ledger, protect
     net, threats = mender.net, mender.threats
     codec, rates, entries = StepCodec(problem, net), net.flows["rate"].tolist(), []
     losses = Losses(problem, mender, ledger, protection.counts)
-    for failure, hit in threats.hits(ledger).items():
-        repair = protection.repairs[failure]
-        routes = [codec.route(problem.flows[flow], steps, rates[flow]) for flow, steps in repair.routes()]
-        reasons = losses.reasons(failure, hit, repair)
+    # First, since their time is limited and the routes may be many.
+    found = {each: losses.reasons(each, hit, protection.repairs[each]) for each, hit in threats.hits(ledger).items()}
+    shared_stop = cache(Stop)
+    for failure, reasons in found.items():
+        saved = protection.repairs[failure].routes()
+        routes = [codec.route(problem.flows[flow], steps, rates[flow]) for flow, steps in saved]
+        for route in routes:
+            route["stops"] = [shared_stop(**stop) for stop in route["stops"]]
         lost = [{"flow": problem.flows[flow].id, "reason": reason} for flow, reason in reasons.items()]
         entries.append(threats.failures[failure]._asdict() | {"routes": routes, "lost": lost})
     return entries

@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ...model.plan import Contingency, Plan, Route
 from ...model.problem import Problem
 from ...routing.booking import ledger_from
 from ...routing.building import build_network
-from ...routing.compiled import watching
+from ...routing.compiled import Array, watching
 from ...routing.convert import StepCodec, running_counts
 from ...routing.labels import new_workspace
 from ...routing.ledger.fits import without_limits
@@ -38,11 +38,12 @@ def best_repairs(
 ) -> tuple[Contingency, ...]:
     """For a plan whose routes are valid: an entry for each failure that touches one, on what the plan runs.
 
-    Its own contingencies are the starting point, as far as they are still usable.
+    Its own contingencies are the starting point, as far as they are still usable. Every failure gets a first repair,
+    whatever the time limit; that ends the search for better ones.
     """
     outage = outage_of(problem, plan.settings.fail)
     problem = remaining(problem, plan.settings.fail)
-    clock = Clock(time_limit or math.inf, stop or threading.Event())
+    clock = Clock(math.inf, stop or threading.Event())
     with watching(clock.pause, clock.resume, lambda: None):
         assumed = {route.flow: route.assumed_mbps or 0.0 for route in plan.routes}
         rates = [assumed.get(flow.id, 0.0) if flow.rate_mbps is None else flow.rate_mbps for flow in problem.flows]
@@ -57,25 +58,47 @@ def best_repairs(
         counts[[index for index, server in enumerate(problem.servers) if outage.takes(server)]] = 0
         mender = Mender(job, Hopeless(threats), np.random.default_rng(seed))
         mender.scene.set_plan(ledger, counts)
-        stated, repairs = {failure_of(entry): entry for entry in plan.contingencies or ()}, {}
-        for failure, hit in threats.hits(ledger).items():
+        stated, hits = {failure_of(entry): entry for entry in plan.contingencies or ()}, threats.hits(ledger)
+        repairs = {}
+        for failure, hit in hits.items():
             entry = stated.get(threats.failures[failure])
             remembered = reader.repair(entry, threats, failure) if entry else NO_REPAIR
-            repairs[failure] = _best_repair(mender, failure, hit, remembered)
+            repairs[failure] = _first_repair(mender, failure, hit, remembered)
+        clock.limit = time_limit or math.inf
+        _improve(mender, hits, repairs)
         entries = contingencies_from(problem, mender, ledger, Protection(counts, repairs))
     return tuple(map(Contingency.model_validate, entries))
 
 
-def _best_repair(mender: Mender, failure: int, hit: np.ndarray, remembered: Repair) -> Repair:
+def _first_repair(mender: Mender, failure: int, hit: Array, remembered: Repair) -> Repair:
+    """Without negotiation, so in a time that is in proportion to the flows that are hit."""
+    scene = mender.scene
+    scene.enter(failure, hit, remembered, remembered.lost)
+    while scene.route_the_rest() >= 0:
+        pass
+    scene.shed(1.0)
+    if len(lost := scene.lost):
+        scene.take_back(lost)
+    return mender.result()
+
+
+def _improve(mender: Mender, hits: Mapping[int, Array], repairs: dict[int, Repair]) -> None:
+    """In rounds over the failures that lose flows, the worst first. The second round starts afresh."""
+    job = mender.job
+
     def loss(repair: Repair) -> tuple[float, float]:
         lost = mender.net.flows[repair.lost]
         return lost["priority"].sum(), lost["rate"].sum()
 
-    best = mender.repair(failure, hit, remembered, remembered.lost)
-    for attempt in range(tuning.STRESS_ATTEMPTS):
-        if len(best.lost) and any(not mender.hopeless.test(mender.job, failure, flow) for flow in best.lost.tolist()):
-            best = min(best, mender.repair(failure, hit, best if attempt else NO_REPAIR), key=loss)
-    return best
+    for attempt in range(1 + tuning.STRESS_ATTEMPTS):
+        losing = [failure for failure, repair in repairs.items() if len(repair.lost)]
+        for failure in sorted(losing, key=lambda each: loss(repairs[each]), reverse=True):
+            if not job.clock.left:
+                return
+            best = repairs[failure]
+            if any(not mender.hopeless.test(job, failure, flow) for flow in best.lost.tolist()):
+                other = mender.repair(failure, hits[failure], NO_REPAIR if attempt == 1 else best)
+                repairs[failure] = min(best, other, key=loss)
 
 
 class _Routes:
