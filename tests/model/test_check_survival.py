@@ -103,9 +103,9 @@ def test_the_referee_agrees_except_where_the_checker_is_stricter(referee):
 @pytest.mark.parametrize(
     ("problem_changes", "plan_changes", "words"),
     [
-        ({}, {}, "It survives 1 of 2 failures of one server; the rest lose 1 flow, at most 1 at a time."),
+        ({}, {}, "protected in part against the failure of any one server: 1 of 2 failures loses 1 flow."),
         ({}, ROMA_FAILS, "The problem has no risk that could fail."),
-        ({"risks": [{"id": "x", "nodes": ["Roma"]}]}, ROMA_FAILS, "any one risk, and loses no flow."),
+        ({"risks": [{"id": "x", "nodes": ["Roma"]}]}, ROMA_FAILS, "any one risk: no flow is lost in 1 failure."),
         ({}, NO_REPAIR | {"settings.fail": ["server:r1"]}, "It does without server:r1."),
         ({"servers.1.cpu": 0.9}, {}, "without server b1, server r1: carries 1 cpu, above its limit of 0.9"),
     ],
@@ -221,7 +221,7 @@ def test_the_loads_during_a_failure_are_those_of_a_recount(referee):
             assert impact.hit(failure) == list(filter(failure.touches, plan.routes))
             routes = [route for route in plan.routes if not failure.touches(route)]
             recount = measure_usage(problem, [*routes, *map(impact.booked, entry.routes)])
-            during = impact.during(failure, entry.routes)
+            during = impact.during(failure, impact.usage_of(entry.routes))
             assert during.arc_mbps == pytest.approx(recount.arc_mbps)
             assert during.server_cpu == pytest.approx(recount.server_cpu)
             assert during.server_mbps == {name: pytest.approx(mbps) for name, mbps in recount.server_mbps.items()}

@@ -44,7 +44,7 @@ def test_the_summary_equals_a_count_by_hand():
     assert set(lines(*valid())) >= {
         "Servers 1 active, 1 standby, 1 off",
         "Protected in part, against the failure of any one server, link or node: 4 of 11 failures lose flows, "
-        "4 in all; not proven unavoidable",
+        "at most 1 at a time; not proven unavoidable",
         "Protection draws 55 W for standbys and spare instances; what else it adds is not known",  # 50 - 5 + 2 * 5
         "Standbys d1",
         "fw 3 2 2 50 33.3% 6",

@@ -51,19 +51,11 @@ def check(
 
 def _survival(problem: "Problem", plan: "Plan") -> str:
     from ..model.failures import failure_of, failures_of
+    from ..report.protection import against, losses
 
-    if not plan.settings.survive:
+    if not (kinds := plan.settings.survive):
         return ""
-    *others, last = dict.fromkeys(plan.settings.survive)
-    kinds = f"{', '.join(others)} or {last}" if others else last
-    failures = set(failures_of(problem, plan.settings.survive))
-    losses = [entry.lost for entry in plan.contingencies or () if entry.lost and failure_of(entry) in failures]
-    if not failures:
-        return f" The problem has no {kinds} that could fail."
-    if not losses:
-        return f" It survives the failure of any one {kinds}, and loses no flow."
-    flows = count(len({item.flow for lost in losses for item in lost}), "flow")
-    return (
-        f" It survives {len(failures) - len(losses):,} of {count(len(failures), 'failure')} of one {kinds};"
-        f" the rest lose {flows}, at most {max(map(len, losses)):,} at a time."
-    )
+    lost = {failure_of(entry): len(entry.lost) for entry in plan.contingencies or ()}
+    if not (counts := [lost.get(failure, 0) for failure in failures_of(problem, kinds)]):
+        return f" The problem has no {' or '.join(kinds)} that could fail."
+    return f" It is protected {'in part ' if any(counts) else ''}{against(kinds)}: {losses(counts)}."

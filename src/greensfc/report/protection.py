@@ -16,29 +16,33 @@ BEST_FOUND = "checked; the best found on what is running, not proven the best"
 
 def any_failure(kinds: Sequence[FailureKind]) -> str:
     """Such as `any one server, link or node`."""
-    *others, last = kinds
+    *others, last = dict.fromkeys(kinds)
     return f"any one {', '.join(others)} or {last}" if others else f"any one {last}"
+
+
+def against(kinds: Sequence[FailureKind]) -> str:
+    return f"against the failure of {any_failure(kinds)}"
 
 
 def verdict(plan: Plan, cases: Sequence[FailureCase]) -> str:
     """The answer to "Protected?", for a plan that is to survive something."""
-    against = f"against the failure of {any_failure(plan.settings.survive or ())}"
+    threats = against(plan.settings.survive or ())
     if not cases:
         return "no; the problem has nothing of the kinds to survive"
     if not any(case.lost for case in cases):
-        return f"yes, {against}: no flow is lost"
-    return f"in part, {against}: {losses(cases)}; {unavoidable(plan)}"
+        return f"yes, {threats}: no flow is lost"
+    return f"in part, {threats}: {losses([case.lost_flows for case in cases])}; {unavoidable(plan)}"
 
 
-def losses(cases: Sequence[FailureCase]) -> str:
-    """Such as `3 of 25 failures lose flows, 7 in all`. A flow counts once for each failure that loses it."""
-    losing = [case.lost_flows for case in cases if case.lost]
+def losses(counts: Sequence[int]) -> str:
+    """From the flows that each failure loses. Such as `3 of 25 failures lose flows, at most 4 at a time`."""
+    losing = [number for number in counts if number]
     if not losing:
-        return f"no flow is lost in {count(len(cases), 'failure')}"
-    share = f"{len(losing):,} of {count(len(cases), 'failure')}"
+        return f"no flow is lost in {count(len(counts), 'failure')}"
+    share = f"{len(losing):,} of {count(len(counts), 'failure')}"
     if len(losing) == 1:
         return f"{share} loses {count(losing[0], 'flow')}"
-    return f"{share} lose flows, {sum(losing):,} in all"
+    return f"{share} lose flows, at most {max(losing):,} at a time"
 
 
 def unavoidable(plan: Plan) -> str:

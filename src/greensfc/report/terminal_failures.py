@@ -36,7 +36,7 @@ def summarize_stress(found: Stress, *, everything: bool = False) -> Group:
     title = f"{found.problem.name or 'Plan'}: the failure of {protection.any_failure(found.survive)}"
     lines = [
         ("Plan", f"{figure(facts.power_w)} W; servers: {', '.join(wording.roles(facts)) or 'none'}"),
-        ("Result", protection.losses(cases)),
+        ("Result", protection.losses([case.lost_flows for case in cases])),
     ]
     if found.losing:
         lines.append(("Worst", f"{cases[0].name} loses {protection.loss(cases[0], facts)}"))
