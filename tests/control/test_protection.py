@@ -295,6 +295,21 @@ def test_the_history_names_a_risk_by_its_id():
     assert world.history[-1].cause == "risk rack failed"
 
 
+def test_the_history_does_not_call_an_outage_protected_without_saying_so():
+    world = protected(problem([{"rate_mbps": 1}], {"A1": SERVERS["A1"]}))
+    world.send(m.ServerChanged("A1", up=False))
+    assert m.Decided("repairs worked out", "protected; no route for 1 flow") in world.settle().history
+
+
+def test_the_history_counts_the_standby_in_the_watts_of_a_plan_that_only_moves_flows():
+    world = protected(problem([{"rate_mbps": 6}]))
+    task = world.controller.replanner.request(world.now, 0, None)
+    moving = replace(task.attempts[0], algorithm="esfra", servers=(world.servers["A1"],))
+    world.tasks.append(replace(task, attempts=(moving,)))
+    world.answer()
+    assert world.history[-1].outcome == f"applied the plan of esfra: 0 flows moved, {101 + 12} W as booked"
+
+
 def restarted(world, data, survive):
     """The world's own checks know only one set of limits."""
     options = replace(world.options, survive=survive)

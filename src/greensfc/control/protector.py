@@ -109,6 +109,8 @@ class Protector:
             return
         names = first_few([name_of(each.failure, self._state.network) for each in exposures])
         outcome = f"{count(len(exposures), 'failure')} would lose flows: {names}" if exposures else "protected"
+        if waiting := len(self._state.books.waiting):
+            outcome += f"; no route for {count(waiting, 'flow')}"
         self._configurator.decide("repairs worked out", outcome)
 
 

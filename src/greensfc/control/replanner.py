@@ -115,9 +115,12 @@ class Replanner:
             return
         state = self._state
         late = self.not_up(books)
+        planned = books.kept
+        if proposal.running is None:  # It has no spares of its own, so those that run count.
+            books.kept = kept_within(state.books, state.cover.needed)
         power_w = books.totals().power_w
         # What runs goes on running beside the new spares, until repairs are found without it.
-        planned, books.kept = books.kept, state.books.kept
+        books.kept = state.books.kept
         books.kept = {name: books.placed(name, planned.get(name, {})) for name in books.kept}
         stuck = [] if late or not self._policy.stops_drained else self._configurator.rehearse(books)
         if late := late or self._spares(stuck):
