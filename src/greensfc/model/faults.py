@@ -122,8 +122,9 @@ def _intended_field(word: str, names: tuple[str, ...]) -> str | None:
 
 def _model_at(model: Any, location: Location) -> Any:
     for step in (step for step in location if isinstance(step, str)):
-        annotation = model.model_fields[step].annotation
-        model = (get_args(annotation) or (annotation,))[0]
+        model = model.model_fields[step].annotation
+        while inner := get_args(model):  # As in tuple[Contingency, ...] | None.
+            model = inner[0]
     return model
 
 

@@ -41,6 +41,7 @@ def _known_version(value: object) -> int:
 NUMERIC = BeforeValidator(_not_boolean)
 Number = Annotated[float, NUMERIC]
 Integer = Annotated[int, NUMERIC]
+Count = Annotated[int, Field(ge=-int(LARGEST), le=int(LARGEST)), NUMERIC]  # The checker reports those below 1.
 Amount = Annotated[float, Field(ge=0, le=LARGEST), NUMERIC]
 Share = Annotated[float, Field(gt=0, le=1), NUMERIC]
 Name = Annotated[str, Field(min_length=1), BeforeValidator(_integer_as_text)]

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import ConfigDict, Field
 
-from .fields import Ends, FailureKind, Integer, Minimize, Number, Record, ServerState, Version
+from .fields import Count, Ends, FailureKind, Integer, Minimize, Number, Record, ServerState, Version
 
 Horizon = Literal["long", "short"]
 Routing = Literal["walk", "simple"]
@@ -79,7 +79,7 @@ class ServerPlan(PlanItem):
     server: str = Field(description="The server's id.")
     state: ServerState = Field(description="Its state under the plan.")
     functions: tuple[str, ...] = Field(description="The ids of the functions placed on it.")
-    instances: dict[str, Integer] | None = Field(
+    instances: dict[str, Count] | None = Field(
         default=None, description="By function, how many run. One left out has the fewest that carry its traffic."
     )
 
