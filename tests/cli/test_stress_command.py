@@ -64,6 +64,13 @@ def test_a_protected_plan_is_tried_on_its_own_kinds_and_uses_its_standby():
     assert (worst["nodes"], worst["cut_off"], worst["standbys"], worst["lost_mbps"]) == (["B"], ["local"], ["d1"], 10)
 
 
+def test_kinds_add_up_when_the_flag_is_repeated():
+    flags = ("--survive", "node", "--survive", "server", "-o", "-")
+    assert json.loads(stress(*flags).stdout)["survive"] == ["server", "node"]
+    planned = run("plan", "problem.json", "--iterations", "1", *flags)
+    assert json.loads(planned.stdout)["settings"]["survive"] == ["server", "node"]
+
+
 def test_flows_that_end_at_a_failed_node_are_not_lost():
     write_json(Path("problem.json"), edited(square_data(), {"flows.1.max_delay_ms": ...}))
     done = stress("--survive", "node", plan="protected.json")
@@ -98,6 +105,9 @@ def test_wrong_contingencies_are_noted_and_replaced(damage):
     [
         ((), {"routes.0.stops": []}, "flow web: meets []"),
         ((), {"summary.power_w": 1}, "power_w is given as 1"),
+        ((), {"contingencies.0.routes.0.path": ...}, "contingencies[0], routes[0] 'web', path: is required"),
+        ((), {"contingencies.0.lost.0.reason": None}, "lost[0] 'voice', reason: must be text"),
+        ((), {"servers.0.instances": {"fw": 10**400}}, "instances, fw: must be at most"),
         (("--survive", "disk"), {}, "'disk' is not a kind of failure"),
         (("--time-limit", "0"), {}, "not a positive number"),
         (("--report", "result.json"), {}, "named for two outputs"),

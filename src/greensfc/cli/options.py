@@ -17,9 +17,9 @@ Minimize = Annotated[
     Literal["power", "cost", "carbon"],
     Option(help="cost and carbon need price_per_kwh or carbon_g_per_kwh, by node or in the policy."),
 ]
-# Pass the text on as it is, or through `model.failures.failure_kinds`; None means no kinds.
+# Pass the texts on as they are, or through `model.failures.failure_kinds`; None means no kinds.
 Survive = Annotated[
-    str | None,
+    list[str] | None,
     Option(metavar="KINDS", help="Outlast any one failure of these kinds: server, link, node, risk. Join with commas."),
 ]
 Iterations = Annotated[

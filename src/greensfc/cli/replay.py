@@ -98,7 +98,7 @@ def replay(
             note(f"Saved the {what} to {path}")
 
 
-def _policies(given: Sequence[str], survive: str | None) -> list[str]:
+def _policies(given: Sequence[str], survive: Sequence[str] | None) -> list[str]:
     from ..control.policies import POLICIES, policy_named
     from ..model.failures import failure_kinds
 

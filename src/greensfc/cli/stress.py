@@ -21,7 +21,7 @@ _TIME_LIMIT = "Ends the search for better repairs; every failure gets a first on
 def stress(
     source: Source,
     plan_file: Annotated[Path, Argument(metavar="PLAN", help="A valid plan for it, from any tool.")],
-    survive: Annotated[str | None, Option(metavar="KINDS", help=_SURVIVE)] = None,
+    survive: Annotated[list[str] | None, Option(metavar="KINDS", help=_SURVIVE)] = None,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help=_TIME_LIMIT)] = None,
     seed: Seed = 0,
     output: Annotated[
