@@ -28,6 +28,10 @@ from .protection import Protection, Repair
 # Time past the limit for finding out why flows are lost.
 REASONS_GRACE_S = 0.5
 OUT_OF_TIME = "no repair was found in the time allowed; allow more"
+BLOCKED = (
+    "flows that may not move are above max_utilization_in_failure already; "
+    "raise it, or lower max_link_utilization and max_server_utilization to it"
+)
 
 
 def contingencies_from(problem: Problem, mender: Mender, ledger: Ledger, protection: Protection) -> list[Any]:
@@ -62,7 +66,7 @@ class Losses:
             return dict.fromkeys(lost, OUT_OF_TIME)
         scene.enter(failure, hit, repair, NOBODY)
         if scene.is_blocked():
-            return dict.fromkeys(lost, "flows that may not move are above max_utilization_in_failure already")
+            return dict.fromkeys(lost, BLOCKED)
         whole = self.threats.without(failure)
         running = without_slots(whole)._replace(may_host=scene.design.copy())
         anywhere, here = (Explainer(self.problem, net, self.empty, self.job.work) for net in (whole, running))
