@@ -61,6 +61,7 @@ nav:
   - Inside:
       - Architecture: architecture.md
       - The auto solver: inside/auto.md
+      - Protected plans: inside/survival.md
       - The controller: inside/controller.md
       - Inside the service: inside/service.md
       - OpenFlow rules: inside/openflow.md
