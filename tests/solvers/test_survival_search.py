@@ -100,6 +100,15 @@ def test_headroom_is_used_before_a_standby_is_started():
     assert len(states(solve(problem, "auto", survive="server", iterations=30))) == 3
 
 
+@pytest.mark.parametrize("functions", [None, {"fw": {"instance_mbps": 100, "instance_cpu": 100}}])
+def test_normal_routes_keep_a_failures_lower_limit_from_the_start(functions):
+    servers = {f"A{number}": {"cpu": 100} for number in range(9)}
+    problem = written_problem({"AB": {}}, servers, [WEB] * 30, functions, {"max_utilization_in_failure": 0.5})
+    plan = solve(problem, "auto", survive="server", iterations=0)
+    assert (len(plan["routes"]), losses(plan)) == (30, {})
+    assert plan["summary"]["power_bound_w"] <= 6 * 100 + 50
+
+
 def test_a_standby_runs_the_instances_that_its_repair_needs():
     functions = {"fw": {"instance_mbps": 8, "instance_cpu": 1}}
     problem = written_problem({"AB": {}}, {"A1": {}, "B1": {"active_w": 200}}, [WEB, WEB], functions)

@@ -7,8 +7,10 @@ import numpy as np
 
 from ...model.fields import FailureKind
 from ...model.problem import Problem
+from ...routing.booking import rebooked
+from ...routing.compiled import Array
 from ...routing.ledger.uses import Ledger
-from ...routing.network import OFF
+from ...routing.network import OFF, Network
 from ..auto import tuning as auto_tuning
 from ..auto.auto import first_plan, improve
 from ..auto.cut_pool import CutPool
@@ -22,7 +24,7 @@ from .covers import FailureCuts
 from .hopeless import Hopeless
 from .incumbent import ProtectedIncumbent
 from .mender import Mender
-from .protection import Protection
+from .protection import Protection, needed_counts
 from .prover import ProtectedProver
 from .search import ProtectedPortfolio
 from .threats import Threats
@@ -66,25 +68,43 @@ def survive(problem: Problem, kinds: Sequence[FailureKind], job: Job) -> Outcome
 
 def _plan_unprotected(job: Job, incumbent: Incumbent, cuts: CutPool) -> None:
     """It settles what is admitted, and gives the search a start and a yardstick."""
-    share = tuning.SIZED_FIRST_SHARE if needs_sizing(job.net) else tuning.FIRST_SHARE
-    clock, iterations = job.clock, job.iterations
-
-    def within(share: float, gap: float) -> Job:
-        steps = None if iterations is None else int(np.ceil(share * iterations))
-        return replace(job, on_progress=None, clock=clock.until(clock.limit * share), iterations=steps, gap=gap)
-
-    improve(within(share, job.gap), incumbent, cuts)
+    improve(_part_of(job, _first_share(job), job.gap), incumbent, cuts)
     if not incumbent.admits_most:
-        improve(within(tuning.ADMISSION_SHARE, 1.0), incumbent, cuts)
+        improve(_part_of(job, tuning.ADMISSION_SHARE, 1.0), incumbent, cuts)
+
+
+def _plan_within(job: Job, net: Network) -> tuple[Ledger, Array]:
+    """Routes and instances that keep lower limits. What is proven under those does not hold for the problem."""
+    share = _first_share(job)
+    part = replace(_part_of(job, share, job.gap), net=net)
+    part = replace(part, clock=job.clock.until(job.clock.elapsed + share * job.clock.left))
+    incumbent, _ = first_plan(part, part)
+    improve(part, incumbent, CutPool(net))
+    return rebooked(job.net, incumbent.best, np.arange(len(net.flows))), needed_counts(net, incumbent.best)
+
+
+def _first_share(job: Job) -> float:
+    return tuning.SIZED_FIRST_SHARE if needs_sizing(job.net) else tuning.FIRST_SHARE
+
+
+def _part_of(job: Job, share: float, gap: float) -> Job:
+    steps = None if job.iterations is None else int(np.ceil(share * job.iterations))
+    return replace(job, on_progress=None, clock=job.clock.until(job.clock.limit * share), iterations=steps, gap=gap)
 
 
 def _protect_first_plans(job: Job, mender: Mender, unprotected: Incumbent, kept: Ledger) -> ProtectedIncumbent:
-    """Standbys for the best plan without any. When replanning, for the routes in force too."""
+    """Standbys for the best plan without any. When replanning, for the routes in force too.
+
+    Where a failure has lower limits, those plans may break them before anything moves, so one is made that does not.
+    """
     counts = job.previous.counts if job.previous else np.zeros(job.net.may_host.shape)
+    starts = [(unprotected.best, counts), *([(kept, counts)] if job.previous else [])]
+    if (tightest := mender.threats.tightest) is not None:
+        starts.append(_plan_within(mender.job, tightest))
     mender.growth.bias[job.net.servers["state"] == OFF] += tuning.GROWTH_NOISE
     plans = []
-    for ledger in (unprotected.best, kept) if job.previous else (unprotected.best,):
-        protection = mender.protect(ledger, Protection(counts, {}))
+    for ledger, running in starts:
+        protection = mender.protect(ledger, Protection(running, {}))
         assert protection is not None
         plans.append((ledger, protection))
     incumbent = ProtectedIncumbent(job, unprotected, mender.hopeless, *plans[0])

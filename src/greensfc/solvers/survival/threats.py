@@ -41,6 +41,11 @@ class Threats:
         self.loosest = with_shares(
             problem, net, max(share, policy.max_link_utilization), max(share, policy.max_server_utilization)
         )
+        #: With the narrower of the two, if those are not the normal ones.
+        self.tightest: Network | None = None
+        if share < max(policy.max_link_utilization, policy.max_server_utilization):
+            shares = min(share, policy.max_link_utilization), min(share, policy.max_server_utilization)
+            self.tightest = with_shares(problem, net, *shares)
         codec = StepCodec(problem, net)
         self.parts = [_parts(net, codec, failure) for failure in self.failures]
         #: By server, the failure of it and nothing else, or -1.
