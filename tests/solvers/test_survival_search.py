@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support.auto import job_for, middling_problem, roomy
 from support.planning import ONE_BY_ONE, routes_of, seeds, settings_for, solve
+from support.reference import CHECKOUT
 from support.tiny import with_deployment, with_failures, written_problem
 
 import greensfc
@@ -125,6 +126,15 @@ def test_instances_for_one_repair_leave_the_cpu_that_another_uses():
         problem = written_problem({"AB": {}, "BC": {}}, servers, flows, functions)
         plan = solve(problem, "auto", survive="server", iterations=30)
         assert (states(plan)["C2"], losses(plan)) == ("idle", {})
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("name", "most_w"), [("full-servers", 1500), ("local-optimum", 1400)])
+def test_the_walk_leaves_a_plan_that_no_small_change_improves(name, most_w):
+    # The first is stuck with a flow lost, and the second at 1,472 W.
+    problem = greensfc.load(CHECKOUT / "tests" / "data" / "standbys" / f"{name}.json")
+    summaries = (greensfc.solve(problem, survive="server", iterations=400, seed=seed).summary for seed in range(4))
+    assert any(each.lost_priority == 0 and each.power_w < most_w for each in summaries)
 
 
 def test_standbys_that_are_on_already_are_kept():

@@ -41,12 +41,16 @@ MOST_PAIRS = 50  # Where more are lost, this many tries count as one for each.
 
 # The walk.
 SPARE_TRIAL_CHANCE = 0.4  # The other trials change the normal plan.
+SAVE_CHANCE = 0.3  # While more flows may be saved, this share of trials starts whatever that takes.
 STOP_MORE_CHANCE = 0.6  # After one server's spare instances, those of another nearby stop too.
 WAKE_NOISE = 0.5  # Each trial misjudges the cost of waking each server by up to this,
 STOPPED_BIAS = 1.3  # and would rather not wake what it has just stopped.
 UNUSED_W = 0.5  # In typical instances: what is spare may draw this much too much, as some will turn out unused.
 NEAR_SHARE = 0.02  # The walk returns to the best plan once it is this much worse,
 TRIALS_BEHIND = 300  # or has been worse for this long.
+PATIENCE_PER_SERVER = 12  # Trials without a gain, before an excursion.
+HOT_TRIALS = 20  # It starts with so many,
+HOT_ALLOWANCE = 1.0  # each of which may cost this many servers more.
 
 # Episodes of annealing. From here on, watts are in typical servers.
 FIRST_EPISODE_TRIALS = 60  # The first only trims the plan with standbys added, so that a short limit gets something.
@@ -54,8 +58,8 @@ EPISODE_TRIALS = 700  # By then the penalties are heavy, and the design hardly m
 TRIALS_AFTER_A_GAIN = 400  # One gain is often followed by more.
 FAR_BEHIND = 1.0  # An episode this far above the best plan ends at once.
 FIRST_SCALE = 0.15  # Light penalties let the design move while it is far from fitting.
-OVERLOAD_TIGHTENING = 0.12  # They grow by up to this with what a negotiation leaves,
-LEAD_TIGHTENING = 0.2  # and by up to this with the design's lead over the best plan.
+OVERLOAD_TIGHTENING = 0.04  # They grow by up to this with what a negotiation leaves,
+LEAD_TIGHTENING = 0.06  # and by up to this with the design's lead over the best plan.
 MOST_STALENESS = 15  # After this many accepted trials, every failure is repaired afresh.
 
 # Sketches.
@@ -126,7 +130,7 @@ PATIENT_CHANCE = 0.05  # Some trials have no such limit, so that it can rise aga
 FAILURES_PER_TRIAL = 6  # The others keep their last penalties.
 NEAR_URGENCY = 3  # Those near the change go first,
 TROUBLE_DECAY = 0.95  # and those that have lately ended trials.
-FAILURE_WEIGHT = 0.3  # Against normal penalties. A repair has more room, and many overload the same link.
+FAILURE_WEIGHT = 0.8  # Against normal penalties. A repair has more room, and many overload the same link.
 STUBBORN_WEIGHT = 1.4  # It grows by this factor when negotiation cannot fit the failure,
 HEAVIEST_FAILURE = 100  # up to this,
 WEIGHT_FORGETTING = 0.03  # and drifts back.

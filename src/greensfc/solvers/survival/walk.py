@@ -26,24 +26,44 @@ class ProtectedWalk(Resizing):
         self.current = incumbent.plan
         super().__init__(job, incumbent, cuts, rng)
         self._stand_on(self.current)
+        #: The plan that it returns to: the best one, or the best of an excursion.
+        self.home = self._best_seen = self.current
+        self._gained_at = self._hot_until = 0
 
     @property
     def effort(self) -> int:
         return super().effort + self.mender.effort
 
     def step(self) -> None:
-        best = self.incumbent.plan
         self.trials += 1
-        self.trials_behind = self.trials_behind + 1 if best.score.beats_without_hops(self.current.score) else 0
-        within_sight = best.score._replace(cost=best.score.cost * (1 + tuning.NEAR_SHARE))
+        self._choose_home()
+        home = self.home.score
+        self.trials_behind = self.trials_behind + 1 if home.beats_without_hops(self.current.score) else 0
+        within_sight = home._replace(cost=home.cost * (1 + tuning.NEAR_SHARE))
         if within_sight.beats_without_hops(self.current.score) or self.trials_behind > tuning.TRIALS_BEHIND:
-            self._stand_on(best)
+            self._stand_on(self.home)
         if not self.resizes or self.rng.random() < tuning.SPARE_TRIAL_CHANCE:
             self._try_other_spares()
         elif (start := self.cuts.next_start()) is not None:
             self._start_from(start)
         elif self.counts.any():
             self._try_to_save(self._proposal())
+
+    def _choose_home(self) -> None:
+        """A walk that has long gained nothing sets out from the best plan, with a few trials that may cost much."""
+        best, patience = self.incumbent.plan, tuning.PATIENCE_PER_SERVER * len(self.net.servers)
+        if best.score.beats_without_hops(self._best_seen.score):
+            self.home, self._best_seen, self._gained_at, self._hot_until = best, best, self.trials, 0
+        elif self.trials <= self._hot_until or self.current.score.beats_without_hops(self.home.score):
+            self.home, self._gained_at = self.current, self.trials
+        elif self.resizes and self.trials > self._gained_at + patience:
+            self.home, self._hot_until = best, self.trials + tuning.HOT_TRIALS
+            self._stand_on(best)
+
+    def _allowance(self) -> float:
+        if self.trials >= self._hot_until:
+            return super()._allowance()
+        return tuning.HOT_ALLOWANCE * float(self.net.servers["wake_w"].mean()) * self.incumbent.objective.power_weight
 
     def _try_other_spares(self) -> None:
         """Stop some of what is spare, and start what the repairs then lack."""
@@ -78,7 +98,8 @@ class ProtectedWalk(Resizing):
         if normal.moved > incumbent.max_moves or threshold.beats_without_hops(normal):
             return
         most_w = (threshold.cost - normal.cost) / (incumbent.objective.power_weight or NOISE)
-        if normal.priority > now.priority * (1 + NOISE):
+        may_save = now.lost > incumbent.loss_bound * (1 + NOISE) and self.rng.random() < tuning.SAVE_CHANCE
+        if may_save or normal.priority > now.priority * (1 + NOISE):
             protection = self.mender.protect(ledger, before)
         else:
             protection = self.mender.protect(ledger, before, most_w + tuning.UNUSED_W * self.typical_w, now.lost)
