@@ -343,6 +343,11 @@ def test_a_restart_with_a_lower_limit_for_failures_drops_no_flow(servers, share)
     assert controller.protection().protected == (servers == 4)
 
 
+def test_kinds_of_which_the_problem_has_nothing_are_refused():
+    with pytest.raises(InputError, match="survive: the problem has no risks; add them"):
+        World(problem([]), survive=("risk",))
+
+
 def test_the_papers_policy_points_to_auto():
     with pytest.raises(InputError, match=r"policy paper cannot .* use auto"):
         World(problem([]), "paper", survive=("server",))

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from ..model.failures import Failure
+from ..model.errors import InputError
+from ..model.failures import Failure, failures_of
 from ..model.plan import Plan
 from ..model.problem import Problem
 from . import messages as m
@@ -35,6 +36,9 @@ class Controller:
         document: Mapping[str, Any] | None = None,
     ) -> None:
         self.policy = policy_named(policy, options.survive)
+        if options.survive and not failures_of(problem, options.survive):  # It would call itself protected.
+            kinds = " or ".join(f"{kind}s" for kind in options.survive)
+            raise InputError(f"survive: the problem has no {kinds}; add them, or name another kind of failure")
         network = with_fields(problem, flows=())
         if options.survive:  # The flows that a failure does not hit must keep its limits too.
             network = with_failure_limits(network, min)
