@@ -13,10 +13,14 @@ from support.tiny import with_deployment, with_failures, written_problem
 
 import greensfc
 from greensfc.solvers.auto.designs import ONLY_REPAIR
+from greensfc.solvers.paper.nsf import nsf
+from greensfc.solvers.survival import tuning
 from greensfc.solvers.survival.covers import EVERY_SERVER, FailureCover, FailureCuts
 from greensfc.solvers.survival.excuses import Excuses
 from greensfc.solvers.survival.hopeless import Hopeless
+from greensfc.solvers.survival.mender import Mender
 from greensfc.solvers.survival.outlines import Outline, Outliner
+from greensfc.solvers.survival.protection import Protection
 from greensfc.solvers.survival.prover import ProtectedProver
 from greensfc.solvers.survival.threats import Threats
 
@@ -153,6 +157,32 @@ def test_a_solve_that_is_stopped_still_gives_a_valid_plan(referee):
     plan = solve(problem, "auto", stop=stop, **options)
     assert plan["summary"]["interrupted"]
     assert referee.judge(problem, plan)[0] == []
+
+
+def test_a_solve_that_is_stopped_early_still_adds_standbys(monkeypatch):
+    stop = threading.Event()
+    monkeypatch.setattr(tuning, "STOP_GRACE_S", 600)
+    monkeypatch.setattr("greensfc.solvers.survival.survive.improve", lambda *_: stop.set())
+    problem = written_problem({"AB": {}}, {"A1": {}, "A2": {}}, [WEB])
+    plan = solve(problem, "auto", survive="server", stop=stop, time_limit=600)
+    assert (sorted(states(plan).values()), losses(plan)) == (["active", "idle"], {})
+
+
+def test_with_nothing_to_survive_the_plan_is_the_one_without_protection():
+    problem = roomy(middling_problem(3), 1)
+    bare, protected = (solve(problem, "auto", iterations=40, survive=kinds) for kinds in (None, "risk"))
+    assert protected["summary"]["power_w"] == bare["summary"]["power_w"]
+
+
+def test_a_loss_that_differs_only_by_rounding_is_no_greater():
+    servers = {name: {} for name in ("A1", "B1", "C1")}
+    flows = [WEB | {"serve_at": [node], "priority": share} for node, share in zip("ABC", (0.1, 0.2, 0.3), strict=True)]
+    problem = written_problem({"AB": {}, "BC": {}}, servers, flows)
+    job = job_for(problem)
+    hopeless = Hopeless(Threats(greensfc.Problem.model_validate(problem), job.net, ["server"]))
+    mender, nothing = Mender(job, hopeless, np.random.default_rng(0)), Protection(np.zeros((3, 3)), {})
+    assert mender.protect(nsf(job).ledger, nothing, most_lost=0.3 + 0.2 + 0.1)
+    assert not mender.protect(nsf(job).ledger, nothing, most_lost=0.59)
 
 
 @pytest.mark.parametrize("algorithm", [*ONE_BY_ONE, "grr"])

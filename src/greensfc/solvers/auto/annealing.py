@@ -34,6 +34,7 @@ class Annealing:
 
     #: Whether a flow may stay out for a fee. Power then plays no part, and no cover binds.
     may_reject = False
+    negotiation_share = tuning.NEGOTIATION_SHARE
 
     def __init__(
         self,
@@ -111,7 +112,7 @@ class Annealing:
         promising = self._score().beats_without_hops(incumbent.score)
         self._rescale(tuning.TIGHTENING if promising and self.moves() <= incumbent.max_moves else tuning.EASING)
         is_due = accepted or self.trials % tuning.TRIALS_PER_NEGOTIATION == 0
-        if promising and is_due and self.negotiation_effort <= tuning.NEGOTIATION_SHARE * self.effort:
+        if promising and is_due and self.negotiation_effort <= self.negotiation_share * self.effort:
             self._negotiate()
 
     def _score(self) -> Score:

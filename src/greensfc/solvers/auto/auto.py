@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...routing.booking import rebooked
+from ...routing.ledger.uses import Ledger
 from ..incumbent import Incumbent
 from ..job import Job, Outcome
 from ..paper.asr_like import asr_like
@@ -47,10 +48,10 @@ def first_plan(job: Job, in_time: Job) -> tuple[Incumbent, dict[int, str]]:
 
 
 def improve(job: Job, incumbent: Incumbent, cuts: CutPool) -> None:
-    net, clock = job.net, job.clock
+    net, clock, start = job.net, job.clock, min(job.clock.elapsed, job.clock.limit)
 
     def until(share: float) -> Job:
-        return replace(job, on_progress=None, clock=clock.until(clock.limit * share))
+        return replace(job, on_progress=None, clock=clock.until(start + share * (clock.limit - start)))
 
     main = until(1 - tuning.POLISH_SHARE - (tuning.FEWER_MOVES_SHARE if job.previous else 0))
     incumbent.find_unroutable(main)
@@ -72,8 +73,13 @@ def improve(job: Job, incumbent: Incumbent, cuts: CutPool) -> None:
         Team(main, incumbent, lambda job, rng: Portfolio(job, incumbent, cuts, rng), new_proof).work(*team_rngs)
     if job.previous and len(net.flows):
         reduce_moves(until(1 - tuning.POLISH_SHARE), incumbent, cuts, moves_rng)
+    incumbent.offer(with_shorter_routes(job, incumbent))
+
+
+def with_shorter_routes(job: Job, incumbent: Incumbent) -> Ledger:
+    """Its best plan, with no more flows moved."""
     movable = incumbent.objective.moved(incumbent.best) | ~incumbent.objective.previous.flows["had_route"]
-    incumbent.offer(polished(net, job.work, incumbent.best, np.flatnonzero(movable), clock))
+    return polished(job.net, job.work, incumbent.best, np.flatnonzero(movable), job.clock)
 
 
 def _run_heuristics(job: Job, incumbent: Incumbent) -> None:

@@ -29,6 +29,7 @@ class ProtectedAnnealing(Annealing):
     """For the flows that the best plan admits, and saves."""
 
     incumbent: ProtectedIncumbent
+    negotiation_share = tuning.NEGOTIATION_SHARE
 
     def __init__(self, job: Job, incumbent: ProtectedIncumbent, cuts: FailureCuts, rng: np.random.Generator) -> None:
         net, hopeless = job.net, incumbent.hopeless

@@ -1,5 +1,7 @@
 """The flows that a failure is proven to cut off, whatever runs and however they are routed."""
 
+import threading
+
 import numpy as np
 
 from ...routing.booking import new_ledger
@@ -19,10 +21,11 @@ class Hopeless:
     def __init__(self, threats: Threats) -> None:
         self.threats, self._empty = threats, new_ledger(threats.loosest)
         self._verdicts: dict[tuple[int, int], bool] = {}
-        self._flows: dict[int, list[int]] = {}
+        self._lock = threading.Lock()
+        self._flows: dict[int, Array] = {}
 
     def known(self, failure: int) -> Array:
-        return np.unique(self._flows[failure][:]) if failure in self._flows else NOBODY
+        return self._flows.get(failure, NOBODY)
 
     def pairs(self) -> list[tuple[int, int]]:
         """Each failure and flow known so far."""
@@ -35,5 +38,6 @@ class Hopeless:
             length = find_route(net, self._empty, hop_costs(net), job.work, flow, tuning.HOPELESS_EFFORT, np.inf)
             self._verdicts[failure, flow] = length < 0 and job.work.proven
             if self._verdicts[failure, flow]:
-                self._flows.setdefault(failure, []).append(flow)
+                with self._lock:
+                    self._flows[failure] = np.union1d(self.known(failure), [flow])
         return self._verdicts[failure, flow]

@@ -7,6 +7,7 @@ from ...routing.ledger.draws import spare_watts
 from ...routing.ledger.uses import Ledger
 from ...routing.network import Network
 from ..job import Job
+from ..objective import NOISE
 from . import tuning
 from .growth import Growth
 from .hopeless import NOBODY, Hopeless
@@ -81,7 +82,7 @@ class Mender:
             if len(repair.lost) < len(repair.flows):
                 self.growth.keep_room()
             lost += net.flows["priority"][repair.lost].sum()
-            if lost > most_lost or spare_watts(net, ledger, counts).sum() > most_w:
+            if lost > most_lost * (1 + NOISE) or spare_watts(net, ledger, counts).sum() > most_w:
                 self.trouble[failure] += 1
                 return None
             needed = np.maximum(needed, np.minimum(needed_counts(scene.net, scene.ledger), counts))

@@ -42,7 +42,7 @@ class Outliner:
         self, job: Job, cuts: FailureCuts, excuses: Excuses, wanted: Array, useful: Array, rng: np.random.Generator
     ) -> None:
         net, threats = job.net, excuses.threats
-        self.job, self.net = job, net
+        self.net = net
         self.excuses, self.threats = excuses, threats
         self.finder, self.failure_finder = (
             CoverFinder(job, cuts, rng),

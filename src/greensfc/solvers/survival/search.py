@@ -27,6 +27,7 @@ class ProtectedPortfolio:
             Rescue: lambda: Rescue(job, incumbent, rng),
         }
         self.methods: dict[type[Method], Method] = {}
+        self._admitted = incumbent.score.priority
         # Stride scheduling, as in the portfolio for plans without protection.
         self.spent: dict[type[Method], float] = {}
 
@@ -36,6 +37,9 @@ class ProtectedPortfolio:
         floor = min((self.spent[kind] for kind in shares if kind in self.spent), default=0.0)
         self.spent = {kind: self.spent.get(kind, floor) for kind in shares}
         kind = min(shares, key=self.spent.__getitem__)
+        if (priority := self.incumbent.score.priority) != self._admitted:  # The annealing knows only one set of flows.
+            self._admitted = priority
+            self.methods.pop(ProtectedAnnealing, None)
         if kind not in self.methods:
             self.methods[kind] = self._makers[kind]()
         method = self.methods[kind]

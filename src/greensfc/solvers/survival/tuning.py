@@ -4,6 +4,7 @@
 FIRST_SHARE = 0.1  # For a plan without protection, which is only a start and a yardstick.
 SIZED_FIRST_SHARE = 0.25  # With whole instances, the protected plan is much like it.
 ADMISSION_SHARE = 0.5  # Admission comes before all else, so while more may fit it gets this much.
+STOP_GRACE_S = 1.0  # A solve that is stopped before it has a protected plan gets this long to make one.
 
 # The portfolio: each method's share of the effort, against 1 for the main one.
 WALK_SHARE = 0.05  # Beside the annealing, the walk only trims standbys.
@@ -60,6 +61,7 @@ FAR_BEHIND = 1.0  # An episode this far above the best plan ends at once.
 FIRST_SCALE = 0.15  # Light penalties let the design move while it is far from fitting.
 OVERLOAD_TIGHTENING = 0.04  # They grow by up to this with what a negotiation leaves,
 LEAD_TIGHTENING = 0.06  # and by up to this with the design's lead over the best plan.
+NEGOTIATION_SHARE = 0.35  # Of the effort, at most. It includes repairing every failure.
 MOST_STALENESS = 15  # After this many accepted trials, every failure is repaired afresh.
 
 # Sketches.
