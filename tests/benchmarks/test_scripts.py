@@ -54,6 +54,11 @@ def headings_in_the_manual(script, parts):
             "--seeds 1 --scale 0.001 --only abilene scenario3 tatanld polska",
         ),
         ("deployments.py", "operators rivals", "--seeds 1 --scale 0.005 --only operator-nobel-eu"),
+        (
+            "survival.py",
+            "backbones links large fresh",
+            "--seeds 1 --scale 0.001 --only geant operator-nobel-eu polska",
+        ),
         ("heuristics.py", "rivals scaling large", "--flows 2"),
         ("grr.py", "scenarios", "--time-limit 0.1 --only scenario3"),
         ("replay.py", "generated", "--seeds 1 --steps 2"),
