@@ -16,6 +16,8 @@ from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .kernel_cache import KernelCache
+
 LAZY_TABLE_BYTES = 1 << 22
 # No kernel outside this package calls one of its own.
 _TOPMOST = "survival"
@@ -52,7 +54,7 @@ def kernel(function: F) -> F:
     function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     compiled = _compile(function, nogil=True)
     with suppress(RuntimeError):  # No folder is writable: compile on every run instead.
-        compiled.enable_caching()
+        compiled._cache = KernelCache(function)
     return cast(F, compiled)
 
 
@@ -112,9 +114,9 @@ def _widest(argument: Any) -> Any:
 
 def load(function: Any, arguments: Sequence[Any]) -> bool:
     """Make a kernel ready for arguments of these types, without calling it. True if it was written to the cache."""
-    misses = function.stats.cache_misses.total()
+    saves = getattr(function._cache, "saves", 0)
     function.compile(tuple(map(numba.typeof, arguments)))
-    return function.stats.cache_path is not None and bool(function.stats.cache_misses.total() > misses)
+    return getattr(function._cache, "saves", 0) > saves
 
 
 def records(count: int, **fields: type) -> Array:

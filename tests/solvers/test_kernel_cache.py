@@ -1,0 +1,45 @@
+"""A cache that is damaged, or cannot be written, only costs a compilation."""
+
+import errno
+
+import numba
+import pytest
+from numba.core.caching import IndexDataCacheFile
+
+from greensfc.routing.compiled import kernel, load
+
+
+@pytest.fixture
+def new_kernel(tmp_path, monkeypatch):
+    """Each call gives the same kernel as a new process would see it."""
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+
+    def make():
+        def doubled(number):
+            return 2 * number
+
+        return kernel(doubled)
+
+    return make
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda data: data[: len(data) // 2], lambda _: b"no pickle"])
+def test_a_damaged_file_is_replaced(new_kernel, tmp_path, suffix, damage):
+    assert load(new_kernel(), [1])
+    [path] = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(damage(path.read_bytes()))
+    assert new_kernel()(21) == 42
+    later = new_kernel()
+    assert not load(later, [1])
+    assert later.stats.cache_hits.total() == 1
+
+
+def test_a_full_disk_is_no_fault(new_kernel, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(IndexDataCacheFile, "_open_for_write", refuse)
+    doubled = new_kernel()
+    assert not load(doubled, [1])
+    assert doubled(21) == 42
