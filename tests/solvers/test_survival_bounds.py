@@ -166,7 +166,8 @@ def test_the_relaxations_alone(monkeypatch, claims, searches):
         without_search(monkeypatch)
     summaries = [assert_honest(seed, claims, iterations=150)[0] for seed in seeds(48)]
     protected = [each for each in summaries if each["power_w"] > each["unprotected_power_w"]]
-    assert sum(each["status"] == "optimal" for each in protected) > len(protected) / 6
+    proven = sum(each["status"] == "optimal" for each in protected)
+    assert proven > len(protected) / 4 if searches else proven >= len(protected) / 4 > 0
 
 
 @pytest.mark.parametrize("alpha", slow_except([0.3, 1], 0.3))
