@@ -43,11 +43,11 @@ class Run(NamedTuple):
     seconds: float
 
 
-def runs_of_auto(problem, minimize, limit, options):
+def runs_of_auto(problem, minimize, limit, options, gap=None):
     total, bound, _ = MEASURES[minimize]
     runs = []
     for seed in range(options.seeds):
-        plan, seconds, _ = harness.timed_solve(problem, "auto", minimize=minimize, time_limit=limit, seed=seed)
+        plan, seconds, _ = harness.timed_solve(problem, "auto", minimize=minimize, time_limit=limit, seed=seed, gap=gap)
         summary = plan.summary
         value, least = getattr(summary, total), getattr(summary, bound)
         runs.append(Run(summary.rejected, value, least, 1 - least / value, summary.status == "optimal", seconds))
@@ -80,7 +80,7 @@ def bari(options):
     for problem, published in bari_periods(options):
         harness.verify(problem, published)
         name, theirs = problem["name"], published.summary.power_w
-        runs = runs_of_auto(problem, "power", BARI_LIMIT_S * options.scale, options)
+        runs = runs_of_auto(problem, "power", BARI_LIMIT_S * options.scale, options, gap=0)
         ours, proven = medians(runs), sum(run.proven for run in runs)
         watts = figure(theirs, "power"), figure(ours.value, "power", ours.rejected), figure(ours.bound, "power")
         row(name, *watts, f"{proven} of {len(runs)}", f"{ours.seconds:.1f} s")

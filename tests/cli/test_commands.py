@@ -40,7 +40,7 @@ def test_the_example_fits_and_its_plan_is_valid():
 def test_the_second_example_has_a_proven_plan_of_its_own_for_each_aim():
     Path("europe.yaml").write_text(run("example", "europe").stdout)
     for aim, server in (("power", "waw-1"), ("cost", "mad-1"), ("carbon", "sto-1")):
-        assert run("plan", "europe.yaml", "--minimize", aim, "-o", "plan.json").exit_code == 0
+        assert run("plan", "europe.yaml", "--minimize", aim, "--gap", "0", "-o", "plan.json").exit_code == 0
         plan = greensfc.load_plan("plan.json")
         assert plan.summary.status == "optimal"
         assert {entry.server for entry in plan.servers if entry.state == "active"} == {"fra-1", server}

@@ -1,10 +1,11 @@
 import io
 import json
 
+import pytest
 from rich.console import Console
 from samples import edited, plan_data, problem_data
 
-from greensfc import Plan, Problem, Progress
+from greensfc import Plan, Problem, Progress, render_report
 from greensfc.cli.progress import planning_progress
 from greensfc.report.terminal import summarize
 
@@ -29,6 +30,61 @@ def test_the_figures():
         "web 100.0% 6 6",
     ):
         assert expected in text
+
+
+ASKED = {"settings.gap": 0.001}
+REJECTING = {"routes.1": ..., "rejected.0": {"flow": "loop", "reason": "full"}, "summary.power_w": 160}
+REJECTING |= {"summary.admitted": 1, "summary.rejected": 1, "summary.hops": 2, "summary.admitted_priority": 1}
+
+
+@pytest.mark.parametrize(
+    ("changes", "in_terminal", "on_page"),
+    [
+        (
+            ASKED | {"summary.power_bound_w": 164.96},
+            ["Status feasible, within 0.03% of optimal; lower bound 165 W Assumed"],
+            [">0.03%<", "Within 0.03% of optimal"],
+        ),
+        (
+            {"summary.power_bound_w": 164.999},
+            ["not proven optimal; lower bound 165 W, gap 0.01%"],
+            [">0.01%<", "Not proven optimal"],
+        ),
+        (
+            ASKED | {"summary.power_bound_w": 165, "summary.status": "optimal"},
+            ["optimal (proven); lower bound 165 W, gap 0%"],
+            [">0%<", "Proven optimal"],
+        ),
+        (
+            ASKED | {"summary.power_bound_w": 100, "summary.objective": 0.5, "summary.objective_bound": 0.4999},
+            ["within 0.02% of optimal in power and changes together"],
+            ["Within 0.02% of optimal in power and changes together"],
+        ),
+        (
+            ASKED | REJECTING | {"summary.power_bound_w": 159.9, "summary.admitted_priority_bound": 1},
+            ["Priority 1 admitted; no plan admits more Servers", "within 0.07% of optimal"],
+            ["Priority: 1 admitted; no plan admits more<", "Within 0.07% of optimal"],
+        ),
+        (
+            ASKED | REJECTING | {"summary.power_bound_w": 159.9, "summary.admitted_priority_bound": 2},
+            ["Priority 1 admitted; no plan admits more than 2", "not proven optimal; lower bound 160 W, gap 0.07%"],
+            ["no plan admits more than 2", "Not proven optimal"],
+        ),
+        (
+            ASKED | REJECTING | {"summary.power_bound_w": 160},
+            ["not proven optimal; lower bound 160 W, which it meets"],
+            [">Bound met<", "Not proven optimal"],
+        ),
+    ],
+)
+def test_what_is_proven_is_worded_plainly(changes, in_terminal, on_page):
+    plan = edited(plan_data(), changes)
+    text, page = (
+        " ".join(rendered(problem_data(), plan).split()),
+        render_report(Problem(**problem_data()), Plan(**plan)),
+    )
+    assert [words for words in in_terminal if words not in text] == []
+    assert [words for words in on_page if words not in page] == []
 
 
 def test_names_stay_text():

@@ -78,3 +78,19 @@ def test_the_best_known_plans_are_valid(reference):
     assert plans
     for path in plans:
         assert check(load(reference / "problems/backbones" / path.name), load_plan(path)) == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "faults"),
+    [
+        ({"summary.admitted_priority": 5, "summary.admitted_priority_bound": 5}, []),
+        ({"summary.admitted_priority": 2}, ["admitted_priority is given as 2, but is 5"]),
+        (
+            {"summary.admitted_priority_bound": 4.9},
+            ["admitted_priority_bound is 4.9, below the 5 that the plan admits"],
+        ),
+    ],
+)
+def test_admitted_priority_and_its_bound(changes, faults):
+    problem, plan = edited(problem_data(), {"flows.0.priority": 4}), edited(plan_data(), changes)
+    assert [violation.message for violation in check(Problem(**problem), Plan(**plan))] == faults

@@ -12,13 +12,15 @@ from support.surface import surface
 import greensfc
 
 HERE = Path(__file__).parent
+# Defaults that were changed on purpose. The parameters still take these values.
+OLD_DEFAULTS = {"solve": {"gap=0.0"}, "greensfc plan": {"--gap=0"}}
 
 
 def test_every_name_parameter_command_and_flag_is_still_there():
     now = surface()
     for name, parts in json.loads((HERE / "surface.json").read_text()).items():
         assert name in now
-        assert set(parts) <= set(now[name]), name
+        assert set(parts) - OLD_DEFAULTS.get(name, set()) <= set(now[name]), name
 
 
 def test_type_checkers_are_told_every_public_name():

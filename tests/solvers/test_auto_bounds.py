@@ -46,7 +46,7 @@ def test_the_optimum_lies_between_bound_and_power(monkeypatch, mode, horizon, ro
     found = proven = 0
     for seed in seeds(25, mode, horizon, routing):
         problem = varied_problem(seed)
-        plan = solve(problem, "auto", horizon=horizon, routing=routing, iterations=80, seed=seed)
+        plan = solve(problem, "auto", horizon=horizon, routing=routing, iterations=80, seed=seed, gap=0)
         found += assert_honest(problem, plan)
         proven += plan["summary"]["status"] == "optimal"
     assert found >= 22
@@ -149,7 +149,7 @@ def test_no_plan_loads_a_server_beyond_its_useful_cpu(horizon, routing):
 
 @pytest.mark.parametrize("name", slow_except([f"scenario{number}" for number in range(1, 6)], "scenario3"))
 def test_the_scenarios_are_solved_and_proven(name):
-    summary = solve(read_problem(name), "auto", routing="simple", iterations=5000)["summary"]
+    summary = solve(read_problem(name), "auto", routing="simple", iterations=5000, gap=0)["summary"]
     watts = KNOWN_OPTIMA[name, "simple"]
     assert (summary["rejected"], summary["status"]) == (0, "optimal")
     assert (summary["power_w"], summary["power_bound_w"]) == pytest.approx((watts, watts))

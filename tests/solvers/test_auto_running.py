@@ -50,7 +50,7 @@ def test_progress_comes_on_the_calling_thread_with_a_rising_bound(limit):
         if progress.phase == "searching":
             moments.append(progress)
 
-    summary = solve(read_problem("scenario3"), "auto", routing="simple", on_progress=listen, **limit)["summary"]
+    summary = solve(read_problem("scenario3"), "auto", routing="simple", gap=0, on_progress=listen, **limit)["summary"]
     bounds = [moment.bound_w for moment in moments]
     assert threads == {threading.get_ident()}
     assert threading.active_count() == running

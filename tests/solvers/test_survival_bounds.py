@@ -8,7 +8,7 @@ from functools import cache
 import pytest
 from pytest import approx
 from samples import stop
-from support.auto import roomy, with_rates
+from support.auto import assert_admission_is_bounded, roomy, with_rates
 from support.brute_failures import TooLargeError, Truth, least, optimum
 from support.network import MEASURES, Network
 from support.planning import seeds, settings_for, slow_except, solve
@@ -77,7 +77,7 @@ def assert_honest(seed, claims, alpha=0, **more):
     """Returns the summary, and whether the plan is in fact optimal."""
     problem, options, front = case(seed, alpha)
     claims.clear()
-    plan = solve(problem, "auto", seed=seed, **options, **more)
+    plan = solve(problem, "auto", seed=seed, gap=0, **options, **more)
     summary, best, (total, bound, _) = plan["summary"], optimum(front), MEASURES[options["minimize"]]
     admitted = {route["flow"] for route in plan["routes"]}
     priority = sum(flow["priority"] for flow in problem["flows"] if flow["id"] in admitted)
@@ -93,6 +93,7 @@ def assert_honest(seed, claims, alpha=0, **more):
             at_most(value * unit, least(front, "power", *terms))
         else:
             at_most(value / scale, least(front, "cost", *terms))
+    assert_admission_is_bounded(plan, priority, best.priority)
     at_most(summary["lost_priority_bound"], least(front, "lost", priority))
     at_most(summary[bound], least(front, "power", priority, lost))
     at_most(least(front, "power", priority, lost), summary[total])

@@ -35,7 +35,7 @@ def least_watts(seed):
 def test_the_optimum_follows_the_units(algorithm, traffic, watts):
     for seed in range(25):
         problem = in_other_units(tiny_problem(seed), traffic, watts)
-        summary = solve(problem, algorithm, assumed_mbps=2 * traffic, time_limit=2)["summary"]
+        summary = solve(problem, algorithm, assumed_mbps=2 * traffic, gap=0, time_limit=2)["summary"]
         assert (summary["status"], summary["power_w"]) == ("optimal", pytest.approx(least_watts(seed) * watts)), seed
 
 
@@ -69,7 +69,7 @@ def test_a_forbidding_price_at_one_node_does_not_hide_the_others(algorithm, pric
         problem["nodes"].append({"id": "dear", "price_per_kwh": price})
         problem["servers"].append({"id": "dear", "node": "dear", "cpu": 1, "active_w": 1, "idle_w": 1})
         problem["policy"] = problem.get("policy", {}) | {"price_per_kwh": 0.01}
-        summary = solve(problem, algorithm, assumed_mbps=2, minimize="cost", time_limit=2)["summary"]
+        summary = solve(problem, algorithm, assumed_mbps=2, minimize="cost", gap=0, time_limit=2)["summary"]
         assert (summary["status"], summary["power_w"]) == ("optimal", pytest.approx(least_watts(seed))), seed
 
 

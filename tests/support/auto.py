@@ -159,6 +159,13 @@ def least_power(problem, horizon, routing, minimize, priority):
     return least
 
 
+def assert_admission_is_bounded(plan, admitted, most):
+    summary = plan["summary"]
+    if plan["rejected"]:
+        assert summary["admitted_priority"] == approx(admitted), summary
+        assert summary["admitted_priority_bound"] >= most * (1 - 1e-6), summary
+
+
 def assert_honest(problem, plan, previous=None, alpha=0):
     """Bound <= optimum <= plan, and `optimal` is true. Returns whether the plan is in fact optimal."""
     summary, rules = plan["summary"], brute.rules_of(plan)
@@ -168,6 +175,7 @@ def assert_honest(problem, plan, previous=None, alpha=0):
     own = brute.score(problem, plan, previous, alpha)
     where, admits_most = (problem["name"], rules, alpha, summary, best), own.priority == best.priority
     assert own.priority <= best.priority, where
+    assert_admission_is_bounded(plan, own.priority, best.priority)
     assert summary["objective" if alpha else total] == approx(own.cost, abs=1e-9, rel=1e-6), where
     least = best.cost if admits_most and not alpha else least_power(problem, *rules, own.priority)
     assert summary[bound] <= least * (1 + 1e-6) + 1e-9, where

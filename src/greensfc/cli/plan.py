@@ -18,6 +18,7 @@ _ALGORITHMS = (
     " Your own: a plug-in's name, module:function or file.py:function."
 )
 _FAIL = "Plan without server:ID, 'link:A>B', node:ID or risk:ID. Repeat it for more parts."
+_GAP = "auto: stop at this proven gap, such as 0.02 or 2%. Default: 0.1%; 0 asks for the proof."
 _FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
 
 
@@ -42,7 +43,7 @@ def plan(
     max_moves: Annotated[
         int | None, Option(metavar="N", help="auto, with --from: move at most this many flows, unless more must.")
     ] = None,
-    gap: Annotated[str, Option(metavar="SHARE", help="auto: stop at this proven gap, such as 0.02 or 2%.")] = "0",
+    gap: Annotated[str | None, Option(metavar="SHARE", help=_GAP)] = None,
     iterations: Iterations = None,
     no_repair: Annotated[
         bool, Option("--no-repair", help="nsf, ensf: reject a flow where the greedy rule fails.")
@@ -92,7 +93,7 @@ def plan(
             previous=previous,
             alpha=alpha,
             max_moves=max_moves,
-            gap=share(gap, "--gap"),
+            gap=None if gap is None else share(gap, "--gap"),
             iterations=iterations,
             repair=not no_repair,
             assumed_mbps=assumed_mbps,

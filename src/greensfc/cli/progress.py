@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from time import monotonic
 from typing import TYPE_CHECKING
 
-from ..model.words import count, figure, percent
+from ..model.words import count, figure, gap_percent
 from .streams import note
 
 if TYPE_CHECKING:
@@ -38,8 +38,8 @@ def _describe(progress: "Progress") -> str:
             parts.append(f"{progress.minimize} {figure(progress.value)}{_SHORT_UNITS[progress.minimize]}")
         if progress.bound is not None:
             parts.append(f"bound {figure(progress.bound)}{_SHORT_UNITS[progress.minimize]}")
-    if progress.gap is not None:
-        parts.append(f"gap {percent(progress.gap)}")
+    if progress.gap:  # A closed gap would read as a proof, while admission may still be open.
+        parts.append(f"gap {gap_percent(progress.gap)}")
     return f"{progress.phase.capitalize()}, {progress.elapsed_s:.0f} s: {', '.join(parts)}"
 
 

@@ -52,6 +52,7 @@ def check(problem: Problem, plan: Plan) -> list[Violation]:
     if not found and (plan.settings.survive or plan.contingencies):
         found += survival_faults(problem, plan)
     found += _totals(plan, measure_power(problem, plan, usage, instances).totals if complete else None)
+    found += _priority_faults(plan, sum(flows[route.flow].priority for route in plan.routes if route.flow in flows))
     return found
 
 
@@ -148,6 +149,15 @@ def _rule_faults(
     for pair in apart:
         if placed.issuperset(pair):
             yield "apart", f"holds {' and '.join(pair)}, which must be kept apart"
+
+
+def _priority_faults(plan: Plan, admitted: float) -> Iterator[Violation]:
+    given, bound = plan.summary.admitted_priority, plan.summary.admitted_priority_bound
+    if given is not None and not isclose(given, admitted, rel_tol=TOLERANCE):
+        yield Violation("summary", "summary", f"admitted_priority is given as {given:.8g}, but is {admitted:.8g}")
+    if bound is not None and bound < admitted * (1 - TOLERANCE):
+        message = f"admitted_priority_bound is {bound:.8g}, below the {admitted:.8g} that the plan admits"
+        yield Violation("summary", "summary", message)
 
 
 def _totals(plan: Plan, totals: Totals | None) -> Iterator[Violation]:

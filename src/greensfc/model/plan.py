@@ -53,6 +53,12 @@ class Summary(PlanItem):
     )
     cost_bound_per_h: Number | None = Field(default=None, description="Likewise, where cost is minimized.")
     carbon_bound_g_per_h: Number | None = Field(default=None, description="Likewise, where carbon is minimized.")
+    admitted_priority: Number | None = Field(
+        default=None, description="The priority of the admitted flows, where some are rejected and it has a bound."
+    )
+    admitted_priority_bound: Number | None = Field(
+        default=None, description="Proven most priority that any plan with the same settings admits."
+    )
     solve_s: Number | None = Field(default=None, description="Wall time of the solve alone, in s.")
     repairs: Integer | None = Field(
         default=None, description="Flows that the exact router placed after the greedy rule failed (nsf, ensf)."

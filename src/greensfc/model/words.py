@@ -1,6 +1,7 @@
 """Figures and users' text, fit to be shown."""
 
 from collections.abc import Sequence
+from math import ceil
 
 
 def printable(text: str) -> str:
@@ -17,6 +18,13 @@ def figure(value: float) -> str:
 
 def percent(share: float) -> str:
     return f"{share:.1%}"
+
+
+def gap_percent(share: float) -> str:
+    """A small gap is rounded up, so that only a closed one reads as zero."""
+    if share <= 0:
+        return "0%"
+    return percent(share) if share >= 0.01 else f"{max(1, ceil(round(share * 1e4, 6))) / 100:g}%"
 
 
 def count(number: int, noun: str) -> str:

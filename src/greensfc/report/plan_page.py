@@ -21,7 +21,7 @@ from ..model.sites import Site
 from ..model.tariffs import MEASURES
 from ..model.words import figure, printable
 from ..studies.stress import Stress
-from . import protection, wording
+from . import proof, protection, wording
 from .bands import LOAD_BANDS, band_of
 from .charts import Line, step_chart
 from .failure_data import failure_data
@@ -83,6 +83,7 @@ def _render(
         changes=changes,
         facts=facts,
         wording=wording,
+        proof=proof,
         measures=MEASURES,
         minimize=minimize,
         totals=wording.countable(facts.totals),

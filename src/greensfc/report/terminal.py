@@ -14,7 +14,7 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.sites import ROLES
 from ..model.words import count, figure, percent, printable
-from . import wording
+from . import proof, wording
 from .blocks import Lines, Section, heading, labelled, more, reasons, some, table
 from .terminal_failures import failure_table, lost_flows, protection_lines
 
@@ -60,6 +60,7 @@ def _headline(problem: Problem, plan: Plan, facts: Facts, cases: Sequence[Failur
     lines = [
         *_totals(plan, facts),
         ("Flows", f"{flows}; {count(summary.hops, 'hop')}"),
+        *([("Priority", admission)] if (admission := proof.admission(plan)) else ()),
         ("Servers", ", ".join(wording.roles(facts)) or "none"),
         *([("Without", some(settings.fail, limit))] if settings.fail else ()),
         *_deployment(problem, facts, limit),
@@ -102,13 +103,15 @@ def _deployment(problem: Problem, facts: Facts, limit: int | None) -> Lines:
 def _proof(plan: Plan, facts: Facts) -> str:
     minimize = plan.settings.minimize
     weighted = "" if plan.summary.objective is None else " and changes together"
-    subject = "" if minimize == "power" else f" in {minimize}{weighted}"
-    status = (
-        f"optimal{subject} (proven)" if plan.summary.status == "optimal" else f"feasible, not proven optimal{subject}"
-    )
-    if facts.bound is None or facts.gap is None:
+    subject = "" if minimize == "power" and not weighted else f" in {minimize}{weighted}"
+    nearness, gap = proof.nearness(plan, facts), proof.shown_gap(plan, facts)
+    status = f"feasible, {nearness or 'not proven optimal'}{subject}"
+    if plan.summary.status == "optimal":
+        status = f"optimal{subject} (proven)"
+    if facts.bound is None:
         return f"{status}; no lower bound"
-    return f"{status}; lower bound {wording.amount(facts.bound, minimize)}, gap {percent(facts.gap)}"
+    status += f"; lower bound {wording.amount(facts.bound, minimize)}"
+    return status if nearness else f"{status}, {f'gap {gap}' if gap else 'which it meets'}"
 
 
 def _changes(changes: Changes, previous: Plan, plan: Plan, facts: Facts, limit: int | None) -> Section:

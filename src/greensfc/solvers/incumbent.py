@@ -122,4 +122,5 @@ class Incumbent:
             milestones=self.milestones,
             power_bound_w=power_w if proves(self.power_bound, power_w) else self.power_bound,
             objective_bound=cost if proves(self.cost_bound, cost) else self.cost_bound,
+            priority_bound=self.score.priority if self.admits_most else self.most_priority,
         )

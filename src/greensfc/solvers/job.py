@@ -129,6 +129,8 @@ class Outcome:
     #: In the watts of the job's network.
     power_bound_w: float | None = None
     objective_bound: float | None = None
+    #: No plan admits more.
+    priority_bound: float | None = None
     #: With the seconds, at each change.
     milestones: list[tuple[float, Standing]] = field(default_factory=list)
     #: For a plan that survives failures: all the instances that run, by server and function; the fields of each

@@ -29,10 +29,14 @@ def plan_for_whole(problem: Problem, plan: Plan, fail: Sequence[str]) -> Plan:
         entry.model_copy(update={"lost": [_prefixed(caveat, item) for item in entry.lost]})
         for entry in plan.contingencies
     ]
+    summary: dict[str, float] = {"rejected": len(rejected)}
+    if rejected and not plan.rejected:  # It admits every flow that the outage leaves.
+        priority = sum(flow.priority for flow in problem.flows if outage.owes(flow))
+        summary |= {"admitted_priority": priority, "admitted_priority_bound": priority}
     return plan.model_copy(
         update={
             "settings": plan.settings.model_copy(update={"fail": fail}),
-            "summary": plan.summary.model_copy(update={"rejected": len(rejected)}),
+            "summary": plan.summary.model_copy(update=summary),
             "servers": servers,
             "rejected": rejected,
             "contingencies": contingencies,

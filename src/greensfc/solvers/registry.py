@@ -17,6 +17,7 @@ class Algorithm:
     name: str
     module: str = ""  # It has a function of its own name.
     default_limit_s: float = inf
+    default_gap: float | None = None
     books_median: bool = False  # For unknown rates; the others book the mean.
     plugin: Plugin | None = None  # In place of a module.
 
@@ -29,7 +30,7 @@ class Algorithm:
 _ALGORITHMS = {
     algorithm.name: algorithm
     for algorithm in (
-        Algorithm("auto", ".auto.auto", default_limit_s=10),
+        Algorithm("auto", ".auto.auto", default_limit_s=10, default_gap=0.001),
         Algorithm("sfra", ".paper.sfra"),
         Algorithm("nsf", ".paper.nsf", books_median=True),
         Algorithm("esfra", ".paper.esfra"),

@@ -39,6 +39,9 @@ def plan_from(problem: Problem, job: Job, outcome: Outcome, settings: Settings) 
     if outcome.power_bound_w is not None and summary[measure.total] is not None:
         is_reached = outcome.power_bound_w >= power_of(net, ledger, outcome.counts)
         summary[measure.bound] = summary[measure.total] if is_reached else _tidy(outcome.power_bound_w * job.meter.unit)
+    if rejected and outcome.priority_bound is not None:
+        summary["admitted_priority"] = _tidy(net.flows["priority"][ledger.length >= 0].sum())
+        summary["admitted_priority_bound"] = _tidy(outcome.priority_bound)
     if job.alpha > 0:
         objective = Objective(job)
         spare_w = power_of(net, ledger, outcome.counts) - power_of(net, ledger)

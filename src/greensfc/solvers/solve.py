@@ -46,7 +46,7 @@ def solve(
     previous: Plan | None = None,
     alpha: float = 0.0,
     max_moves: int | None = None,
-    gap: float = 0.0,
+    gap: float | None = None,
     iterations: int | None = None,
     repair: bool = True,
     assumed_mbps: float | None = None,
@@ -66,7 +66,7 @@ def solve(
         previous: a plan to add flows to (sfra, nsf, esfra) or to replan from.
         alpha: the weight, from 0 to 1, of changes to `previous` against power.
         max_moves: for auto, the most flows of `previous` that may move, unless more must.
-        gap: for auto, stop once the proven gap is at most this share.
+        gap: for auto, stop once the proven gap is at most this share; by default 0.001. 0 asks for the proof.
         iterations: for auto, stop after this many steps and not on time, so that a seed always gives the same plan.
         repair: whether the exact router places flows on which NSF or ENSF fails.
         assumed_mbps: the rate booked for flows that have none, in place of the algorithm's estimate.
@@ -88,8 +88,9 @@ def solve(
     )
     chosen, horizon = resolve(algorithm, horizon)
     kinds = failure_kinds(survive)
+    gap = chosen.default_gap if gap is None else gap
     require(
-        (0 <= gap < 1, f"gap: {gap} is not a share from 0 up to 1; write 0.02 for 2%"),
+        (gap is None or 0 <= gap < 1, f"gap: {gap} is not a share from 0 up to 1; write 0.02 for 2%"),
         (iterations is None or iterations >= 0, f"iterations: {iterations} is below 0"),
         (max_moves is None or max_moves >= 0, f"max moves: {max_moves} is below 0"),
         (max_moves is None or previous is not None, "max moves: it needs a previous plan; give one (--from PLAN)"),
@@ -104,7 +105,7 @@ def solve(
         minimize=minimize,
         seed=seed,
         alpha=alpha if previous else None,
-        gap=gap or None,
+        gap=gap,
         max_moves=max_moves,
         iterations=iterations,
         survive=kinds or None,
@@ -134,7 +135,7 @@ def solve(
             alpha=alpha,
             meter=meter,
             seed=seed,
-            gap=gap,
+            gap=gap or 0.0,
             max_moves=max_moves,
             iterations=iterations,
             repair=repair,

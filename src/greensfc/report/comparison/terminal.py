@@ -6,7 +6,7 @@ from statistics import fmean
 from rich.table import Table
 from rich.text import Text
 
-from ...model.words import figure, percent, printable
+from ...model.words import figure, gap_percent, percent, printable
 from ...studies.compare.study import Result
 from .summary import split, tally
 
@@ -15,7 +15,7 @@ _COLUMNS = {
     "Power W": ("power_w", figure),
     "Cost/h": ("cost_per_h", figure),
     "g CO2/h": ("carbon_g_per_h", figure),
-    "Gap": ("gap", percent),
+    "Gap": ("gap", gap_percent),
     "Hops": ("mean_hops", figure),
     "Time s": ("solve_s", figure),
 }
