@@ -54,6 +54,14 @@ def test_a_rejection_exits_3_with_a_plan_and_a_reason():
     assert f"web: {rejection.reason}" in " ".join(planned.stdout.split())
 
 
+def test_shares_may_be_written_as_percentages():
+    planned = run("plan", "problem.json", "--gap", "2%", "--shorten", "1%", "--iterations", "20", "-o", "plan.json")
+    settings = greensfc.load_plan("plan.json").settings
+    assert (settings.gap, settings.shorten) == (0.02, 0.01)
+    assert "Shortened from 4 hops at 180 W" in " ".join(planned.stdout.split())
+    assert "--shorten: 'much' is not a share" in run("plan", "problem.json", "--shorten", "much").stderr
+
+
 def test_options_reach_the_solver():
     options = "--algorithm st-ensf --routing simple --seed 4 --time-limit 30 --no-repair -o -"
     settings = json.loads(run("plan", "problem.json", *options.split()).stdout)["settings"]

@@ -22,6 +22,7 @@ def test_the_figures():
     for expected in (
         "165 W, 32.7% below the 245 W of all servers active",
         "not proven optimal; lower bound 132 W, gap 20.0%",
+        "Stretch 2.00 times the 2 hops of the shortest paths",
         "Repairs 1 flow ",
         "interrupted",
         "b1 Bern active 65.0% 165 fw, ids",
@@ -62,7 +63,7 @@ REJECTING |= {"summary.admitted": 1, "summary.rejected": 1, "summary.hops": 2, "
         ),
         (
             ASKED | REJECTING | {"summary.power_bound_w": 159.9, "summary.admitted_priority_bound": 1},
-            ["Priority 1 admitted; no plan admits more Servers", "within 0.07% of optimal"],
+            ["Priority 1 admitted; no plan admits more Stretch", "within 0.07% of optimal"],
             ["Priority: 1 admitted; no plan admits more<", "Within 0.07% of optimal"],
         ),
         (

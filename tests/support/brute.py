@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict, deque
 from functools import cache
 from itertools import chain, pairwise
+from math import inf
 from typing import NamedTuple
 
 from .network import SLACK, Network, Way
@@ -178,3 +179,30 @@ def optimum(problem, horizon="long", routing="walk", previous=None, alpha=0, min
 
     search(everything, 0, 0, 0)
     return Optimum(-best[0], best[1], best[2])
+
+
+def fewest_hops(problem, rules, names, budget):
+    """Of any plan that admits just these flows, within this much of what `rules` minimize."""
+    network = Network(problem, *rules)
+    everything = [(flow, _choices(network, flow, None)) for flow in problem["flows"] if flow["id"] in names]
+    loads = {load for _, groups in everything for group in groups for choice in group for load in choice.link_loads}
+    best = inf
+
+    def search(waiting, hops):
+        nonlocal best
+        if not all(groups for _, groups in waiting) or network.power() > budget:
+            return
+        if hops + sum(min(group[0].way.hops for group in groups) for _, groups in waiting) >= best:
+            return
+        if not waiting:
+            best = hops
+            return
+        (flow, groups), *rest = waiting
+        for choice in chain.from_iterable(groups):
+            network.book(flow, choice.way)
+            narrowed = [(other, _still_fitting(network, other, theirs, loads)) for other, theirs in rest]
+            search(narrowed, hops + choice.way.hops)
+            network.book(flow, choice.way, -1)
+
+    search(everything, 0)
+    return best

@@ -19,6 +19,7 @@ _ALGORITHMS = (
 )
 _FAIL = "Plan without server:ID, 'link:A>B', node:ID or risk:ID. Repeat it for more parts."
 _GAP = "auto: stop at this proven gap, such as 0.02 or 2%. Default: 0.1%; 0 asks for the proof."
+_SHORTEN = "auto: spend up to this share more of what is minimized, such as 1%, on routes with fewer hops."
 _FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
 
 
@@ -44,6 +45,7 @@ def plan(
         int | None, Option(metavar="N", help="auto, with --from: move at most this many flows, unless more must.")
     ] = None,
     gap: Annotated[str | None, Option(metavar="SHARE", help=_GAP)] = None,
+    shorten: Annotated[str | None, Option(metavar="SHARE", help=_SHORTEN)] = None,
     iterations: Iterations = None,
     no_repair: Annotated[
         bool, Option("--no-repair", help="nsf, ensf: reject a flow where the greedy rule fails.")
@@ -94,6 +96,7 @@ def plan(
             alpha=alpha,
             max_moves=max_moves,
             gap=None if gap is None else share(gap, "--gap"),
+            shorten=None if shorten is None else share(shorten, "--shorten"),
             iterations=iterations,
             repair=not no_repair,
             assumed_mbps=assumed_mbps,

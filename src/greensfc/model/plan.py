@@ -26,6 +26,9 @@ class Settings(PlanItem):
     alpha: Number | None = Field(default=None, description="Weight of reconfiguration against power, from 0 to 1.")
     time_limit_s: Number | None = Field(default=None, description="The time limit, in s.")
     gap: Number | None = Field(default=None, description="The proven gap, as a share, that was good enough to stop.")
+    shorten: Number | None = Field(
+        default=None, description="The share of what is minimized that could be spent on fewer hops."
+    )
     max_moves: Integer | None = Field(default=None, description="The cap on moved flows.")
     iterations: Integer | None = Field(default=None, description="The limit on search steps.")
     survive: tuple[FailureKind, ...] | None = Field(
@@ -76,6 +79,8 @@ class Summary(PlanItem):
     unprotected_power_w: Number | None = Field(
         default=None, description="With survive: the draw of the best plan found that survives nothing, in W."
     )
+    unshortened_hops: Integer | None = Field(default=None, description="With shorten: the hops before that.")
+    unshortened_power_w: Number | None = Field(default=None, description="With shorten: the draw before that, in W.")
     interrupted: bool | None = Field(default=None, description="True if Ctrl-C or the caller ended the solve early.")
 
 

@@ -18,6 +18,7 @@ from ..model.fields import Minimize
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.sites import Site
+from ..model.stretch import measure_stretch
 from ..model.tariffs import MEASURES
 from ..model.words import figure, printable
 from ..studies.stress import Stress
@@ -84,6 +85,7 @@ def _render(
         facts=facts,
         wording=wording,
         proof=proof,
+        stretch=measure_stretch(problem, plan),
         measures=MEASURES,
         minimize=minimize,
         totals=wording.countable(facts.totals),

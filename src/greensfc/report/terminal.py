@@ -13,6 +13,7 @@ from ..model.fields import Minimize
 from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.sites import ROLES
+from ..model.stretch import measure_stretch
 from ..model.words import count, figure, percent, printable
 from . import proof, wording
 from .blocks import Lines, Section, heading, labelled, more, reasons, some, table
@@ -61,6 +62,8 @@ def _headline(problem: Problem, plan: Plan, facts: Facts, cases: Sequence[Failur
         *_totals(plan, facts),
         ("Flows", f"{flows}; {count(summary.hops, 'hop')}"),
         *([("Priority", admission)] if (admission := proof.admission(plan)) else ()),
+        *([("Stretch", wording.stretch(stretch))] if (stretch := measure_stretch(problem, plan)) else ()),
+        *([("Shortened", shortening)] if (shortening := wording.shortening(summary)) else ()),
         ("Servers", ", ".join(wording.roles(facts)) or "none"),
         *([("Without", some(settings.fail, limit))] if settings.fail else ()),
         *_deployment(problem, facts, limit),

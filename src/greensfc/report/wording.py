@@ -10,6 +10,7 @@ from ..model.fields import Minimize
 from ..model.plan import Summary
 from ..model.problem import Problem, Server
 from ..model.sites import ROLES, Draw, Site
+from ..model.stretch import Stretch
 from ..model.tariffs import MEASURES, Totals
 from ..model.words import count, figure
 
@@ -126,6 +127,23 @@ def replies(facts: Facts) -> str:
     if not rates:
         return ""
     return f"{figure(sum(rates))} Mbit/s on {count(len(rates), 'two-way flow')}"
+
+
+def stretch(measured: Stretch) -> str:
+    """Such as `1.35 times the 68 hops of the shortest paths; at most 4 more, for web`."""
+    if not measured.worst_extra_hops:
+        return "none: every route is a shortest path"
+    worst = f"at most {measured.worst_extra_hops:,} more, for {measured.worst_flow}"
+    if measured.ratio is None:
+        return f"{count(measured.hops, 'hop')} where the shortest paths have none; {worst}"
+    return f"{measured.ratio:.2f} times the {count(measured.shortest_hops, 'hop')} of the shortest paths; {worst}"
+
+
+def shortening(summary: Summary) -> str:
+    """Empty for a plan that was not shortened."""
+    if summary.unshortened_hops is None or summary.unshortened_power_w is None:
+        return ""
+    return f"from {count(summary.unshortened_hops, 'hop')} at {figure(summary.unshortened_power_w)} W"
 
 
 def instance_changes(changes: Iterable[InstanceChange]) -> list[str]:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Progress:
-    """A moment of a solve. `phase` is "compiling", "placing" or "searching".
+    """A moment of a solve. `phase` is "compiling", "placing", "searching" or "shortening".
 
     `value` and `bound` are in the unit of what is minimized: W, or cost or g of CO2 for an hour. `bound_w` is known
     only where that is power.

@@ -23,7 +23,7 @@ MOST_MILESTONES = 100
 def plan_from(problem: Problem, job: Job, outcome: Outcome, settings: Settings) -> Plan:
     net, ledger = job.net, outcome.ledger
     solve_s, totals = job.clock.elapsed, job.meter.totals(ledger, outcome.counts)
-    rejected = _rejections(problem, job, outcome)
+    rejected = _rejections(problem, job, outcome, settings.shorten is not None)
     summary: dict[str, Any] = {
         "admitted": len(problem.flows) - len(rejected),
         "rejected": len(rejected),
@@ -77,7 +77,7 @@ def _tidy(figure: float | None) -> float | None:
     return None if figure is None else float(f"{figure:.12g}")
 
 
-def _rejections(problem: Problem, job: Job, outcome: Outcome) -> list[dict[str, str]]:
+def _rejections(problem: Problem, job: Job, outcome: Outcome, shortened: bool) -> list[dict[str, str]]:
     flows = np.flatnonzero(outcome.ledger.length < 0).tolist()
     if not flows:
         return []
@@ -90,6 +90,8 @@ def _rejections(problem: Problem, job: Job, outcome: Outcome) -> list[dict[str, 
             reason = f"{remark}; allow more time"
         elif remark == NOT_PLACED and explainer.fits(flow):
             reason = f"{remark}, though it fits"
+        elif shortened and problem.flows[flow].priority and clock.elapsed < hurry_at and explainer.fits(flow):
+            reason = "it fits only since the routes were shortened; plan again from this plan to admit it"
         else:
             reason = explainer.reason(flow, hurry=clock.elapsed > hurry_at) + (f" ({remark})" if remark else "")
         rejected.append({"flow": problem.flows[flow].id, "reason": reason})

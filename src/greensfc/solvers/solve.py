@@ -47,6 +47,7 @@ def solve(
     alpha: float = 0.0,
     max_moves: int | None = None,
     gap: float | None = None,
+    shorten: float | None = None,
     iterations: int | None = None,
     repair: bool = True,
     assumed_mbps: float | None = None,
@@ -67,6 +68,7 @@ def solve(
         alpha: the weight, from 0 to 1, of changes to `previous` against power.
         max_moves: for auto, the most flows of `previous` that may move, unless more must.
         gap: for auto, stop once the proven gap is at most this share; by default 0.001. 0 asks for the proof.
+        shorten: for auto, the share by which what is minimized may rise above the best found, to save hops.
         iterations: for auto, stop after this many steps and not on time, so that a seed always gives the same plan.
         repair: whether the exact router places flows on which NSF or ENSF fails.
         assumed_mbps: the rate booked for flows that have none, in place of the algorithm's estimate.
@@ -96,6 +98,15 @@ def solve(
         (max_moves is None or previous is not None, "max moves: it needs a previous plan; give one (--from PLAN)"),
         (max_moves is None or chosen.name == "auto", f"max moves: {chosen.name} cannot keep to it; use auto"),
         (not kinds or chosen.name == "auto", f"survive: {chosen.name} cannot plan for failures; use auto"),
+        (shorten is None or 0 <= shorten <= 1, f"shorten: {shorten} is not a share from 0 to 1; write 0.02 for 2%"),
+        (
+            shorten is None or chosen.name == "auto",
+            f"shorten: {chosen.name} keeps to its own rule of routing; use auto",
+        ),
+        (
+            shorten is None or not kinds,
+            "shorten: it cannot keep the repairs of survive valid; leave out one of the two",
+        ),
     )
     limit = time_limit or (math.inf if iterations is not None and chosen.name == "auto" else chosen.default_limit_s)
     settings = Settings(
@@ -106,6 +117,7 @@ def solve(
         seed=seed,
         alpha=alpha if previous else None,
         gap=gap,
+        shorten=shorten,
         max_moves=max_moves,
         iterations=iterations,
         survive=kinds or None,
@@ -118,6 +130,10 @@ def solve(
         from .survival.survive import survive as plan_for_failures
 
         run = partial(plan_for_failures, problem, kinds)
+    if shorten is not None:
+        from .shortening import with_shortening
+
+        run = partial(with_shortening, run, shorten)
     clock = Clock(limit, stop or threading.Event())
 
     def compiling() -> None:
