@@ -111,5 +111,11 @@ def test_every_topology_format_is_measured(tmp_path):
     assert len(rows.splitlines()) == 6
 
 
+def test_every_stage_of_a_plan_is_timed(tmp_path):
+    [(_, rows)] = TABLE.findall(run("startup.py --rounds 1", tmp_path))
+    assert len(rows.splitlines()) == 9
+    assert "| Loading the kernels |" in rows
+
+
 def test_a_problem_is_printed_as_a_file(tmp_path):
     assert json.loads(run("problems.py polska", tmp_path)) == read_problem("polska")

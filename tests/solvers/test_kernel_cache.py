@@ -43,3 +43,14 @@ def test_a_full_disk_is_no_fault(new_kernel, monkeypatch):
     doubled = new_kernel()
     assert not load(doubled, [1])
     assert doubled(21) == 42
+
+
+@pytest.mark.parametrize("is_missing", [False, True])
+def test_the_compiler_is_readied_only_for_a_symbol_that_is_missing(new_kernel, monkeypatch, is_missing):
+    load(new_kernel(), [1])
+    later, readied = new_kernel(), []
+    monkeypatch.setattr(later.targetctx, "refresh", lambda: readied.append(True))
+    if is_missing:
+        monkeypatch.setattr("llvmlite.binding.address_of_symbol", lambda _: None)
+    assert later(21) == 42
+    assert (later.stats.cache_hits.total(), bool(readied)) == (1, is_missing)

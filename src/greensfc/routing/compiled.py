@@ -1,13 +1,11 @@
 """How kernels are compiled and cached, and how to hear when that happens."""
 
 import gc
-import hashlib
 import mmap
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,11 +14,10 @@ from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+from .fingerprint import fingerprint
 from .kernel_cache import KernelCache
 
 LAZY_TABLE_BYTES = 1 << 22
-# No kernel outside this package calls one of its own.
-_TOPMOST = "survival"
 
 Array = np.ndarray[Any, Any]
 #: One row of a table from `records`.
@@ -34,27 +31,11 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
-@cache
-def _sources_digest(module: str) -> str:
-    """Of every file with compiled code, or with constants that such code bakes in, that this module may use."""
-    package = Path(__file__).parent.parent
-    digest = hashlib.sha256()
-    for path in sorted([*package.glob("routing/**/*.py"), *package.glob("solvers/**/*.py")]):
-        if path.parent.name == _TOPMOST and _TOPMOST not in module:
-            continue
-        source = path.read_bytes()
-        if b"@kernel" in source or b"@inner" in source or path.name == "tuning.py":
-            digest.update(source)
-    return digest.hexdigest()[:12]
-
-
 def kernel(function: F) -> F:
     """Compile a function that Python calls."""
-    # Numba's cache misses edits to a callee in another file, and names its files after the function.
-    function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     compiled = _compile(function, nogil=True)
     with suppress(RuntimeError):  # No folder is writable: compile on every run instead.
-        compiled._cache = KernelCache(function)
+        compiled._cache = KernelCache(function, _compiler_digest)
     return cast(F, compiled)
 
 
@@ -64,6 +45,11 @@ def inner(function: F) -> F:
     compiled = _compile(function, no_cpython_wrapper=True, forceinline=True, pipeline_class=_InnerCompiler)
     vars(function).update(compiled=compiled, _numba_type_=numba.typeof(compiled))
     return function
+
+
+@cache
+def _compiler_digest() -> str:
+    return fingerprint(kernel, inner)
 
 
 class _OnlyToLink(JITCodeLibrary):
