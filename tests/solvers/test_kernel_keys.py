@@ -13,6 +13,7 @@ SOURCES = {
     "limits": "MOST = 100\nTABLE = (1, 2)\nclass Shape: pass\nSHAPE = Shape()\nSHAPE.size = 7000\n",
     "tuning": "FACTOR = 3\nFOR_PYTHON = 0.5\n",
     "callees": """
+from functools import wraps
 from typing import NamedTuple
 from numba import int64
 from numba.extending import intrinsic
@@ -26,9 +27,10 @@ class Pair(NamedTuple):
 def emit(context):
     return context.get_constant(int64, SHAPE.size)
 
-@intrinsic
-def offset(typing):
-    return int64(), lambda context, *_: emit(context)
+def operation(build):
+    return intrinsic(wraps(build)(lambda *_: (int64(), lambda context, *_: build(context))))
+
+offset = operation(emit)
 
 @inner
 def capped(number, step=10):
@@ -93,6 +95,7 @@ def key():
         (("callees", "min(", "max("), True),
         (("callees", "step=10", "step=11"), True),
         (("callees", "SHAPE.size", "8000"), True),
+        (("callees", "(int64(), lambda", "(int64(int64), lambda"), True),
         (("limits", "7000", "8000"), True),
         (("tuning", "0.5", "0.6"), False),
         (("caller", "return tuning.FOR_PYTHON", "return 1"), False),

@@ -11,6 +11,7 @@ from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core.types import Type
 
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
@@ -46,10 +47,13 @@ class _Walk:
             yield from self.words(value.co_consts, names)
         elif isinstance(value, ModuleType):
             yield from self._of_module(value, names)
-        elif hasattr(value, "__wrapped__"):  # A kernel, or one of Numba's intrinsics.
-            yield from self.words(value.__wrapped__, names)
         elif isinstance(value, FunctionType | type):
             yield from self._of_definition(value)
+            yield from self.words(getattr(value, "__wrapped__", None), names)
+        elif hasattr(value, "__wrapped__"):  # A kernel, or one of Numba's intrinsics.
+            yield from self.words(value.__wrapped__, names)
+        elif isinstance(value, Type):  # Its attributes depend on the order of imports.
+            yield str(value)
         elif self._is_ours(type(value).__module__) and hasattr(value, "__dict__"):
             if self._is_new(id(value)):
                 yield from self.words((type(value), vars(value)), names)
@@ -63,7 +67,9 @@ class _Walk:
 
     def _of_definition(self, value: FunctionType | type) -> Iterator[str]:
         yield f"{value.__module__}.{value.__qualname__}"
-        if not (self._is_ours(value.__module__) and self._is_new(value)):
+        # A wrapper bears the module of the function that it wraps.
+        home = value.__module__ if isinstance(value, type) else value.__globals__.get("__name__")
+        if not (self._is_ours(home) and self._is_new(value)):
             return
         if isinstance(value, type):
             yield from self._of_named(vars(value), [name for name in vars(value) if not name.startswith("__")])
