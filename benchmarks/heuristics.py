@@ -112,7 +112,7 @@ def scaling(most_flows):
 
 def large_networks(most_flows):
     table("Problem", "Algorithm", "Admitted", "Power", "`solve_s`", "Peak memory")
-    for name in problems.LARGE:
+    for name in ("tatanld", "gabriel500"):
         problem = first_flows(problems.problem(name), most_flows)
         for algorithm in RIVALS:
             run = harness.in_new_process(time_solve, problem, algorithm)

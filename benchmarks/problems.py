@@ -195,6 +195,25 @@ def fat_tree(k, seed, count, cpu_load=0.3):
     return _problem(f"fat-tree-{k}-{seed}", nodes, links, servers, flows)
 
 
+def ring(size, seed):
+    """A chord from each node to one further on, a like server at each, roomy links, and ten small flows for each."""
+    rng = Random(f"ring-{size}-{seed}")
+    names = [f"n{index}" for index in range(size)]
+    hops = (1, round(size**0.5))
+    return {
+        "version": 1,
+        "name": f"ring{size}-{seed}",
+        "nodes": [{"id": name} for name in names],
+        "links": [_link(names[at], names[(at + hop) % size], 100_000, 1) for at in range(size) for hop in hops],
+        "functions": [{"id": "fw", "cpu_per_mbps": 0.01}],
+        "servers": [{"id": f"{name}-1", "node": name, "cpu": 16, "active_w": 200, "idle_w": 120} for name in names],
+        "flows": [
+            {"id": f"d{index}", "source": source, "target": target, "rate_mbps": 1, "chain": ["fw"]}
+            for index, (source, target) in enumerate(rng.sample(names, 2) for _ in range(10 * size))
+        ],
+    }
+
+
 def scenario(name):
     return json.loads((SCENARIO_FOLDER / f"{name}.json").read_text(encoding="utf-8"))
 
@@ -344,6 +363,7 @@ BACKBONES = {
 LARGE = {
     "tatanld": partial(backbone, "topozoo/TataNld", 0, count=3000),
     "gabriel500": partial(backbone, "gabriel/500/0", 0, count=20_000),
+    "ring5000": partial(ring, 5000, 0),
 }
 FRESH = {
     "polska": partial(backbone, "sndlib/polska", 1, per_site=2),
@@ -362,12 +382,32 @@ SHAPES = {
     "sites-germany50": partial(sites, "sndlib/germany50", 0, count=6, per_site=20),
     "fat-tree-8": partial(fat_tree, 8, 0, count=2000),
 }
+TUNED_ON = {
+    "tight-janos-us": partial(backbone, "sndlib/janos-us", 11, link_load=0.8),
+    "tight-cost266": partial(backbone, "sndlib/cost266", 12, link_load=0.8),
+    "tight-geant": partial(backbone, "sndlib/geant", 13, link_load=0.8),
+    "overloaded-nobel-eu": partial(overloaded, "sndlib/nobel-eu", 15, factor=2.6),
+    "sites-janos-us": partial(sites, "sndlib/janos-us", 16, count=5, per_site=30),
+    "fat-tree-6": partial(fat_tree, 6, 17, count=800),
+}
+HELD_OUT = {
+    "tight-norway": partial(backbone, "sndlib/norway", 21, link_load=0.8),
+    "tight-janos-us-ca": partial(backbone, "sndlib/janos-us-ca", 22, link_load=0.8),
+    "tight-nobel-germany": partial(backbone, "sndlib/nobel-germany", 23, link_load=0.8),
+    "france": partial(backbone, "sndlib/france", 24),
+    "pioro40": partial(backbone, "sndlib/pioro40", 25),
+    "reseeded-germany50": partial(backbone, "sndlib/germany50", 26),
+    "busy-ta1": partial(backbone, "sndlib/ta1", 27, cpu_load=0.7),
+    "overloaded-geant": partial(overloaded, "sndlib/geant", 28, factor=2.6),
+    "sites-nobel-eu": partial(sites, "sndlib/nobel-eu", 29, count=7, per_site=40),
+    "fat-tree-4": partial(fat_tree, 4, 30, count=400),
+}
 OPERATORS = {
     "operator-nobel-eu": partial(operator, "sndlib/nobel-eu", 0, count=6, per_site=10),
     "operator-cost266": partial(operator, "sndlib/cost266", 0, count=8, per_site=24),
 }
 SCENARIOS = {path.stem: partial(scenario, path.stem) for path in sorted(SCENARIO_FOLDER.glob("*.json"))}
-PROBLEMS = BACKBONES | LARGE | FRESH | SHAPES | OPERATORS | SCENARIOS
+PROBLEMS = BACKBONES | LARGE | FRESH | SHAPES | TUNED_ON | HELD_OUT | OPERATORS | SCENARIOS
 
 
 def problem(name: str) -> dict:

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from greensfc import save
 from greensfc.cli.main import app
+from greensfc.control import replan
 
 NAME = "<script>alert(1)</script>"
 
@@ -106,3 +107,12 @@ def test_the_report_plots_each_policy_and_keeps_names_as_text():
         assert [plot.locator(".line").count() for plot in page.locator(".plot").all()] == [1, 3, 3, 3]
         page.uncheck("#show-paper")
         assert page.locator(".plot .paper").first.evaluate("line => getComputedStyle(line).display") == "none"
+
+
+def test_the_effort_reaches_each_run_of_auto(monkeypatch):
+    asked, solve = set(), replan.solve
+    monkeypatch.setattr(replan, "solve", lambda *given, **how: asked.add(how["iterations"]) or solve(*given, **how))
+    assert run("s.csv --iterations 7").exit_code == 0
+    assert asked - {None} == {7}
+    refused = run("s.csv --iterations -1")
+    assert refused.exit_code == 2 and "iterations: -1 is not a whole number" in refused.stderr

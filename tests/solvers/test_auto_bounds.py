@@ -153,3 +153,12 @@ def test_the_scenarios_are_solved_and_proven(name):
     watts = KNOWN_OPTIMA[name, "simple"]
     assert (summary["rejected"], summary["status"]) == (0, "optimal")
     assert (summary["power_w"], summary["power_bound_w"]) == pytest.approx((watts, watts))
+
+
+@pytest.mark.parametrize("name", ["tight-nobel-eu", "scenario5"])
+def test_useful_cpu_is_the_same_from_a_few_flows_first(monkeypatch, name):
+    net = job_for(read_problem(name)).net
+    certain = np.ones(len(net.flows), bool)
+    from_all = useful_cpu(net, certain)
+    monkeypatch.setattr("greensfc.solvers.auto.tuning.FIRST_VISITORS", 2)
+    assert useful_cpu(net, certain) == pytest.approx(from_all)

@@ -10,6 +10,7 @@ from support.auto import job_for, middling_problem, moves, roomy, set_mode, ways
 from support.planning import RULES, slow_except, solve
 
 from greensfc.routing.booking import ledger_from
+from greensfc.routing.ledger.draws import design_of
 from greensfc.routing.steps import function_of, server_of
 from greensfc.solvers.auto.annealing import Annealing
 from greensfc.solvers.auto.relaxed_plan import RelaxedPlan
@@ -52,8 +53,8 @@ def cost_of(plan):
     total, routes = 0.0, plan.previous
     arcs, cpu, _ = loads_of(plan.net, plan.ledger)
     for row, load in zip(rows_of(plan.penalties), arcs + cpu, strict=True):
-        depth = max(0, 1 + (load - row["limit"]) / row["margin"])
-        total += row["price"] * load + row["weight"] * row["margin"] * depth**3 / 3
+        empty, depth = (max(0, 1 + (each - row["limit"]) / row["margin"]) for each in (0, load))
+        total += row["price"] * load + row["weight"] * row["margin"] * (depth**3 - empty**3) / 3
         total += row["toll"] * max(0, load - row["limit"])
     fees, old_steps = plan.state.flows["rejection_fee"].tolist(), routes.steps.tolist()
     prices = rows_of(routes.fees)[0]
@@ -70,6 +71,7 @@ def cost_of(plan):
 def audits(monkeypatch):
     """Recounts around each round, trial and step of ruin and recreate, and counts how often."""
     seen, reroute, trial, ruin = Counter(), RelaxedPlan.reroute, Annealing.step, RuinAndRecreate.step
+    try_designs = Annealing._try
 
     def audited_reroute(plan, *arguments):
         kept = plan.cost
@@ -86,6 +88,17 @@ def audits(monkeypatch):
         assert_booked_right(search.net, search.plan.ledger)
         seen["trials"] += 1
 
+    def audited_trials(search):
+        """Compiled trials keep the cost themselves, and undo what they reject."""
+        before = routes_in(search.plan.ledger)
+        count, accepted = try_designs(search)
+        cost = cost_of(search.plan)
+        assert search.plan.cost == pytest.approx(cost, abs=1e-6, rel=1e-6)
+        assert accepted or routes_in(search.plan.ledger) == before
+        assert not (design_of(search.plan.ledger) & ~search.design).any()
+        seen["accepted" if accepted else "rejected"] += 1
+        return count, accepted
+
     def audited_ruin(method):
         ruin(method)
         assert_booked_right(method.net, method.ledger)
@@ -93,6 +106,7 @@ def audits(monkeypatch):
         seen["ruins"] += 1
 
     monkeypatch.setattr(RelaxedPlan, "reroute", audited_reroute)
+    monkeypatch.setattr(Annealing, "_try", audited_trials)
     monkeypatch.setattr(Annealing, "step", audited_trial)
     monkeypatch.setattr(RuinAndRecreate, "step", audited_ruin)
     set_mode(monkeypatch, "master")
@@ -106,7 +120,7 @@ def test_costs_and_loads_during_a_search(monkeypatch, audits, replanning):
         problem, (horizon, routing) = middling_problem(seed), RULES[seed // 2 % 4]
         previous = replanning and solve(roomy(problem, 1.25), "sfra", horizon=horizon, routing=routing)
         solve(problem, "auto", previous, horizon=horizon, routing=routing, iterations=80, **replanning or {})
-    assert min(audits[what] for what in ("changes of cost", "trials", "ruins")) > 10
+    assert min(audits[what] for what in ("changes of cost", "trials", "ruins", "accepted", "rejected")) > 10
 
 
 def test_fees_equal_the_moves_and_changes_between_two_plans():

@@ -64,7 +64,7 @@ def test_an_optimal_plan_is_returned_unmoved(monkeypatch, mode):
 def test_the_cap_on_moves_is_kept(monkeypatch, mode, cap):
     set_mode(monkeypatch, mode)
     most = 0
-    for seed in range(4):
+    for seed in range(7):
         problem = middling_problem(seed)
         previous = solve(problem, "sfra", **rules_for(seed))
         plan = solve(problem, "auto", previous, max_moves=cap, iterations=60, **rules_for(seed))

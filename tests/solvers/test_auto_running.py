@@ -2,12 +2,22 @@
 
 import threading
 
+import numpy as np
 import pytest
 from support import brute
-from support.auto import MODES, middling_problem, no_worse, set_mode
+from support.auto import MODES, job_for, middling_problem, no_worse, set_mode
 from support.planning import ONE_BY_ONE, RULES, slow_except, solve
-from support.reference import read_problem
+from support.reference import problems, read_problem
 from support.tiny import written_problem
+
+from greensfc.model.problem import Problem
+from greensfc.routing.booking import new_ledger
+from greensfc.solvers.auto import tuning
+from greensfc.solvers.auto.annealing import Annealing
+from greensfc.solvers.auto.cut_pool import CutPool
+from greensfc.solvers.exact.milp import Model
+from greensfc.solvers.incumbent import Incumbent
+from greensfc.solvers.registry import resolve
 
 # The threaded mode, and the one that takes turns.
 LIMITS = {"threads": {"time_limit": 0.3}, "turns": {"iterations": 60}}
@@ -97,3 +107,41 @@ def test_degenerate_problems(monkeypatch, name, limit):
         again = solve(problem, "auto", plan, alpha=0.5, max_moves=1, **LIMITS[limit])
         for summary in (plan["summary"], again["summary"]):
             assert (summary["admitted"], summary["power_w"]) == (admitted, watts), mode
+
+
+@pytest.mark.parametrize(("name", "iterations"), [("overloaded", 60), ("overloaded", 600), ("abilene", 300)])
+def test_an_iteration_limit_bounds_the_exact_solves(monkeypatch, name, iterations):
+    """Each of these has a model that HiGHS would work on for minutes. Its own count of pivots is the measure."""
+    runs, to_highs = [], Model._to_highs
+    monkeypatch.setattr(Model, "_to_highs", lambda *given, **how: runs.append(to_highs(*given, **how)) or runs[-1])
+    monkeypatch.setattr(tuning, "SEARCH_STEPS_PER_PROOF_STEP", 1)
+    first = solve(read_problem(name), "auto", iterations=iterations, gap=0)
+    work = sum(max(highs.getInfo().simplex_iteration_count, 0) * highs.getNumNz() for highs in runs)
+    assert runs and work < 1e6 * iterations
+    again = solve(read_problem(name), "auto", iterations=iterations, gap=0)
+    assert (first["routes"], first["summary"]["power_bound_w"]) == (again["routes"], again["summary"]["power_bound_w"])
+
+
+def test_a_search_for_all_flows_that_can_never_start():
+    """Each flow has a route alone, but their functions cannot share the one server."""
+    flows = [{"target": "B", "chain": [kind]} for kind in ("fw", "nat")]
+    job = job_for(written_problem({"AB": {}}, {"A1": {}}, flows, policy={"apart": [["fw", "nat"]]}))
+    incumbent, rng = Incumbent(job, new_ledger(job.net)), np.random.default_rng(0)
+    chain = Annealing(job, incumbent, CutPool(job.net), rng, incumbent.worth_carrying, None)
+    chain.trials = 10_000
+    chain.step()
+    assert not chain.started
+
+
+def test_the_default_limit_grows_with_the_problem():
+    def limit(size):
+        return resolve("auto", None)[0].limit_for(Problem.model_validate(problems.ring(size, 0)))
+
+    assert limit(500) == 10
+    assert 10 < limit(2000) < limit(4000) < 120
+
+
+@pytest.mark.slow
+def test_a_network_with_far_more_servers_than_it_needs():
+    summary = solve(problems.ring(900, 0), "auto", iterations=200)["summary"]
+    assert (summary["power_w"], summary["status"]) == (1200, "optimal")

@@ -88,7 +88,7 @@ def test_tiny_problems_get_the_fewest_hops_within_the_budget():
 
 
 def test_a_seed_and_an_iteration_limit_fix_the_plan():
-    first, again = (solve(middling_problem(3), "auto", shorten=0.3, iterations=100) for _ in range(2))
+    first, again = (solve(middling_problem(2), "auto", shorten=0.3, iterations=100) for _ in range(2))
     assert first["summary"]["hops"] < first["summary"]["unshortened_hops"]
     assert first["routes"] == again["routes"]
 

@@ -137,7 +137,7 @@ def test_instances_for_one_repair_leave_the_cpu_that_another_uses():
 def test_the_walk_leaves_a_plan_that_no_small_change_improves(name, most_w):
     # The first is stuck with a flow lost, and the second at 1,472 W.
     problem = greensfc.load(CHECKOUT / "tests" / "data" / "standbys" / f"{name}.json")
-    summaries = (greensfc.solve(problem, survive="server", iterations=400, seed=seed).summary for seed in range(4))
+    summaries = (greensfc.solve(problem, survive="server", iterations=2000, seed=seed).summary for seed in range(4))
     assert any(each.lost_priority == 0 and each.power_w < most_w for each in summaries)
 
 

@@ -36,7 +36,7 @@ def plan(
     survive: Survive = None,
     fail: Annotated[list[str] | None, Option(metavar="PART", help=_FAIL)] = None,
     time_limit: Annotated[
-        float | None, Option(metavar="SECONDS", help="Default: auto 10, grr 60, others none.")
+        float | None, Option(metavar="SECONDS", help="Default: auto 10 (more if very large), grr 60, others none.")
     ] = None,
     seed: Seed = 0,
     previous_file: Annotated[Path | None, Option("--from", metavar="PLAN", help=_FROM)] = None,

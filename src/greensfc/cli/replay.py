@@ -18,6 +18,7 @@ from .streams import note, result
 _SERIES = "Traffic over time: a table (time, then SOURCE>TARGET columns), or a folder of SNDlib matrices."
 _POLICY = "auto (the default), paper or always-on. Repeat it, or give all, to compare them."
 _SCORE_FROM = "Count the steps from this time on: ISO 8601, or an offset from the first step such as +7d."
+_ITERATIONS = "Steps for each run of auto. More find better plans, and take longer. Default: 60."
 _FAIL = "Such as 'server:ID@+2d/30m', or with link:A>B, node:ID or risk:ID. Repeatable. No duration: for good."
 
 
@@ -31,6 +32,7 @@ def replay(
     minimize: Minimize = "power",
     survive: Survive = None,
     seed: Seed = 0,
+    iterations: Annotated[int | None, Option(metavar="N", help=_ITERATIONS)] = None,
     max_step: Annotated[
         str | None, Option(metavar="DURATION", help="Count no more than this of a step, such as 15m, to skip gaps.")
     ] = None,
@@ -74,7 +76,9 @@ def replay(
 
     policies = _policies(policy or ["auto"], survive)
     zone = options.zone()
-    setting = Setting(problem, series, score_from, fail or (), routing, seed, max_step, zone, minimize, survive)
+    setting = Setting(
+        problem, series, score_from, fail or (), routing, seed, max_step, zone, minimize, survive, iterations
+    )
     for line in setting.traffic.notes:
         note(f"note: {line}")
     with writing(log) if log else nullcontext() as log_file:

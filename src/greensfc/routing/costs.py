@@ -17,11 +17,12 @@ TIE_BREAKING_FEE = 1e-9
 
 
 class StepCosts(NamedTuple):
-    # By resource: fee (a crossing), wake (a server's first use), price (a unit of load), penalty (a unit of overload).
-    # Where the penalty is infinite, the limit is hard.
+    # By resource: fee (a crossing, or see `placed`), wake (a server's first use), price (a unit of load), penalty (a
+    # unit of overload). Where the penalty is infinite, the limit is hard.
     terms: Array
     allowed: Array  # [server, function]
     floor: Array  # one row: no fee, arc price or server price is lower. It guides the search.
+    placed: Array  # [server, function]: a stop that is allowed but not placed costs the server's fee
     pays_for_instances: bool = True  # The CPU of an instance that a stop starts costs the server's price.
 
 
@@ -31,7 +32,7 @@ def hop_costs(net: Network, fee: float = 1.0) -> StepCosts:
     floor = records(1, fee=np.float64, arc_price=np.float64, cpu_price=np.float64)
     terms["fee"][net.of_arcs] = floor["fee"] = fee
     terms["penalty"] = np.inf
-    return StepCosts(terms, net.may_host.copy(), floor)
+    return StepCosts(terms, net.may_host.copy(), floor, net.may_host)
 
 
 def power_costs(net: Network) -> StepCosts:
@@ -58,6 +59,12 @@ def is_hard(costs: StepCosts, resource: int) -> bool:
 
 
 @inner
+def fee_for(net: Network, costs: StepCosts, step: int) -> float:
+    is_placed = is_stop(step) and costs.placed[server_of(step), function_of(step)]
+    return 0.0 if is_placed else float(costs.terms[resource_of(net, step)].fee)
+
+
+@inner
 def route_cost(net: Network, ledger: Ledger, costs: StepCosts, flow: Row, steps: Array) -> float:
     """What the router would charge for a route that fits and is not booked."""
     cost = 0.0
@@ -69,7 +76,7 @@ def route_cost(net: Network, ledger: Ledger, costs: StepCosts, flow: Row, steps:
             wakes = wakes and resource_of(net, before) != resource
             if before == step:
                 earlier += 1
-        cost += costs.terms[resource].wake if wakes else costs.terms[resource].fee
+        cost += (costs.terms[resource].wake if wakes else 0.0) + fee_for(net, costs, step)
         cost += costs.terms[resource].price * amount + second_cost(net, ledger, costs, flow, step, earlier)
     return cost
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .chains import function_at, last_stage, stops_left, take_first
 from .compiled import Array, Row, inner
-from .costs import StepCosts, is_hard, second_cost
+from .costs import StepCosts, fee_for, is_hard, second_cost
 from .heap import drop_first, push
 from .history import is_dominated, must_wake_more, retrace, stops_in_the_way, waking_needs
 from .labels import COST_NOISE, Workspace, stop_before, write_route
@@ -232,7 +232,7 @@ def _price_stop(net: Network, ledger: Ledger, costs: StepCosts, labels: Array, f
     returns = stops_here != this_stop
     label.overfills = returns and not stops_fit(net, ledger, flow, label.server, stops_here, hard)
     label.woke = not returns and not in_use(ledger, label.server) and terms.wake > 0
-    cost = cpu * terms.price + (terms.wake if label.woke else 0.0)
+    cost = cpu * terms.price + (terms.wake if label.woke else 0.0) + fee_for(net, costs, label.step)
     cost += second_cost(net, ledger, costs, flow, label.step, earlier)
     overload = excess(net, ledger, resource, cpu_here)
     return float(cost + terms.penalty * min(overload, cpu) if overload > 0 and not hard else cost)

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ..routing.meter import Meter
     from ..routing.network import Network
 
+SECONDS_PER_EFFORT = 1e-7
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -92,6 +94,38 @@ class Clock:
     @property
     def left(self) -> float:
         return 0.0 if self.stop.is_set() else max(0.0, self.limit - self.elapsed)
+
+    def part(self, share: float) -> Clock:
+        """With this share of the time that is left."""
+        return self.until(self.elapsed + share * self.left)
+
+    def charge(self, seconds: float) -> None:
+        """Count work that is not the router's. Wall time needs no telling."""
+
+
+class WorkClock(Clock):
+    """Counts work, in the seconds that it typically takes, so that a seed always gives the same result.
+
+    The `wall` clock can still end it.
+    """
+
+    def __init__(self, limit: float, wall: Clock, work: Workspace) -> None:
+        super().__init__(limit, wall.stop)
+        self.wall, self._work, self._charged = wall, work, 0.0
+
+    def until(self, limit: float, stop: threading.Event | None = None) -> Clock:
+        raise TypeError("a part of this clock would run on wall time")
+
+    def charge(self, seconds: float) -> None:
+        self._charged += seconds
+
+    @property
+    def elapsed(self) -> float:
+        return self._charged + SECONDS_PER_EFFORT * self._work.effort
+
+    @property
+    def left(self) -> float:
+        return super().left if self.wall.left else 0.0
 
 
 @dataclass(frozen=True)

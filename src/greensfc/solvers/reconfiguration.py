@@ -90,6 +90,14 @@ def total_fees(previous: PreviousRoutes, ledger: Ledger) -> float:
     return total
 
 
+@inner
+def count_moved(previous: PreviousRoutes, ledger: Ledger) -> int:
+    count = 0
+    for flow in range(len(ledger.length)):
+        count += has_moved(previous, flow, ledger.pool[span_of(ledger, flow)], ledger.length[flow] >= 0)
+    return count
+
+
 @kernel
 def mark_moved(previous: PreviousRoutes, ledger: Ledger, moved: Array) -> None:
     for flow in range(len(moved)):

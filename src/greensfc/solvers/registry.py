@@ -4,12 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from importlib import import_module
-from math import inf
+from math import ceil, inf
 
 from ..model.errors import InputError
 from ..model.plan import Horizon
+from ..model.problem import Problem
 from .job import Job, Outcome
 from .plugins import Plugin, find_plugin, plugin_names, registered
+
+# Several times what a first plan takes: a search of the network for each flow and each row of the tables of distances.
+SECONDS_PER_LINK_SEARCHED, SECONDS_PER_FLOW, TABLES_BY_NODE = 1.4e-7, 3e-4, 2
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,14 @@ class Algorithm:
     default_gap: float | None = None
     books_median: bool = False  # For unknown rates; the others book the mean.
     plugin: Plugin | None = None  # In place of a module.
+
+    def limit_for(self, problem: Problem) -> float:
+        """The default time limit. For auto it grows with the problem, so that every flow is tried."""
+        if self.name != "auto":
+            return self.default_limit_s
+        searches = len(problem.flows) + TABLES_BY_NODE * len(problem.nodes)
+        needed = SECONDS_PER_LINK_SEARCHED * len(problem.links) * searches + SECONDS_PER_FLOW * len(problem.flows)
+        return max(self.default_limit_s, ceil(needed))
 
     def load(self) -> Callable[[Job], Outcome]:
         module = import_module(self.module, __package__)

@@ -63,7 +63,7 @@ def solve(
         minimize: "power", "cost" or "carbon".
         survive: for auto, the kinds of single failure to outlast: any of "server", "link", "node" and "risk".
         fail: parts to do without, such as ["server:A-1", "link:A>B", "node:C", "risk:duct"].
-        time_limit: seconds; by default 10 for auto, 60 for grr and none for the rest.
+        time_limit: seconds; by default 10 for auto (more on a very large problem), 60 for grr and none for the rest.
         previous: a plan to add flows to (sfra, nsf, esfra) or to replan from.
         alpha: the weight, from 0 to 1, of changes to `previous` against power.
         max_moves: for auto, the most flows of `previous` that may move, unless more must.
@@ -108,7 +108,7 @@ def solve(
             "shorten: it cannot keep the repairs of survive valid; leave out one of the two",
         ),
     )
-    limit = time_limit or (math.inf if iterations is not None and chosen.name == "auto" else chosen.default_limit_s)
+    limit = time_limit or (math.inf if iterations is not None and chosen.name == "auto" else chosen.limit_for(problem))
     settings = Settings(
         algorithm=chosen.name,
         horizon=horizon,

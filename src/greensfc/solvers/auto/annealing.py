@@ -21,9 +21,12 @@ from ..sequential import Rule, by_priority, place
 from . import designs, tuning
 from .covers import CoverFinder, tightest_first
 from .cut_pool import CutPool
+from .negotiation import negotiate
+from .penalties import weigh_overload
 from .random_state import new_random_state
 from .relaxed_plan import RelaxedPlan
-from .rerouting import AFFECTED, DISPLACED
+from .rounds import AFFECTED, DISPLACED, OVERLOADING
+from .trials import ACCEPTED, GRANT_WISH, PAUSED, Trials, new_trials, try_designs
 
 
 class Annealing:
@@ -35,6 +38,9 @@ class Annealing:
     #: Whether a flow may stay out for a fee. Power then plays no part, and no cover binds.
     may_reject = False
     negotiation_share = tuning.NEGOTIATION_SHARE
+    #: How fast the weights move in a trial.
+    pace: float = 1
+    reheats = True
 
     def __init__(
         self,
@@ -64,9 +70,6 @@ class Annealing:
         self.draft = designs.new_draft(net, self.plan.design, useful, random_state)
         self.all_cpu = tuning.ALL_CPU_SHARE * float(useful.sum())
         self.least_cpu = min(float(cpu_by_function(net)[wanted].sum()), self.all_cpu)
-        near = net.hops_to[net.servers["node"]] <= 1
-        #: [server, resource]: the resource touches the server's node or a neighbour of it.
-        self.nearby = np.hstack([near[:, net.arcs["head"]] | near[:, net.arcs["tail"]], near[:, net.servers["node"]]])
         self.has_slots_to_change = must_choose(net).any()
 
         self.finder = CoverFinder(job, cuts, rng)
@@ -83,11 +86,15 @@ class Annealing:
                 must_choose(net)[:, None], design_of(start), net.may_host & servers_in_use(start)[:, None]
             )
         self.started = False
-        self.trials = self.negotiation_effort = self.winning_streak = 0
+        self._trials: Trials | None = None
+        self.trials = self.negotiated_at = self.negotiation_effort = self.winning_streak = 0
         #: The penalties' weights against their first values.
         self.scale = 1.0
         #: What the last negotiation left, in typical servers' worth.
         self.overload = 0.0
+        #: The sets of servers that it has been on, and the trial that led to the last new one.
+        self._visited: set[bytes] = set()
+        self._novel_at = 0
         if self.few_moves:
             self._rescale(tuning.FEW_MOVES_SCALE)
 
@@ -96,43 +103,62 @@ class Annealing:
         return self.plan.effort
 
     def step(self) -> None:
-        self.trials += 1
         if not self.started:
+            self.trials += 1
             self._start()
             return
-        odds = np.cumsum(self._move_odds())
-        move = int(np.searchsorted(odds, self.rng.random() * odds[-1]))
-        temperature = tuning.TEMPERATURE * self.typical_w
-        if move == designs.CHANGE_SLOTS:
-            temperature *= tuning.SLOT_TEMPERATURE_SHARE
-        accepted = self._try(move, -temperature * np.log(1 - self.rng.random()))
-        if not accepted:
-            self.winning_streak = max(self.winning_streak - 1, 0)
+        trials, accepted = self._try()
+        self.trials += trials
+        if accepted and (servers := np.packbits(self.design.any(axis=1)).tobytes()) not in self._visited:
+            self._visited.add(servers)
+            self._novel_at = self.trials
+        self.winning_streak = max(self.winning_streak - trials + accepted, 0)
         incumbent = self.incumbent
         promising = self._score().beats_without_hops(incumbent.score)
-        self._rescale(tuning.TIGHTENING if promising and self.moves() <= incumbent.max_moves else tuning.EASING)
-        is_due = accepted or self.trials % tuning.TRIALS_PER_NEGOTIATION == 0
+        factor = tuning.TIGHTENING if promising and self.moves() <= incumbent.max_moves else tuning.EASING
+        self._rescale(factor ** (trials * self.pace))
+        self._relieve()
+        is_due = accepted or self.trials >= self.negotiated_at + tuning.TRIALS_PER_NEGOTIATION
         if promising and is_due and self.negotiation_effort <= self.negotiation_share * self.effort:
+            self.negotiated_at = self.trials
             self._negotiate()
+
+    def _relieve(self) -> None:
+        """What is overloaded weighs more, so that the chain leaves a design that only looks cheap."""
+        plan = self.plan
+        if weigh_overload(plan.penalties, plan.ledger.load, tuning.WEIGHT_GROWTH):
+            plan.design[:] = self.design
+            plan.prepare_trial()
+            saved, most_moves = checkpoint(plan.ledger), max(self.moves(), self.incumbent.max_moves)
+            plan.reroute(OVERLOADING, tuning.RELIEF_SAMPLE)
+            if self.moves() > most_moves:
+                roll_back(plan.ledger, saved)
 
     def _score(self) -> Score:
         return self.incumbent.objective.score(self.plan.ledger)
 
     def _move_odds(self) -> list[float]:
-        """For swapping, closing and opening a server, and for changing slots."""
+        """For swapping, closing and opening a server, for changing slots, and for a flow's wish."""
         return [
             tuning.SWAP_ODDS,
             tuning.CLOSE_ODDS + tuning.CLOSE_ODDS_PER_STREAK * self.winning_streak,
             tuning.OPEN_ODDS + min(tuning.MOST_EXTRA_OPEN_ODDS, tuning.OPEN_ODDS_PER_OVERLOAD * self.overload),
             tuning.SLOT_ODDS if self.has_slots_to_change else 0.0,
+            tuning.WISH_ODDS,
         ]
 
     def _start(self) -> None:
-        factor = 1 if self.design.any() else tuning.FIRST_CPU_FACTOR * tuning.FIRST_CPU_GROWTH ** (self.trials - 1)
-        repaired = self._propose(self.design, designs.ONLY_REPAIR, np.inf, min(self.least_cpu * factor, self.all_cpu))
+        """Among many servers, the first design is nearly the thriftiest, as each change from it takes trials."""
+        servers = self.draft.servers
+        size = max(1.0, self.least_cpu / (servers["useful"].max() or 1.0) / tuning.FEW_SERVERS)
+        failures = (self.trials - 1) % tuning.FIRST_FAILURES
+        factor = (1 + tuning.FIRST_SPARE_CPU / size**0.5) * tuning.FIRST_CPU_GROWTH**failures
+        designs.favour_thrift(self.net, servers, tuning.OPENING_EXPONENT * size)
+        repaired = self._repair(self.design, min(self.least_cpu * (1 if self.design.any() else factor), self.all_cpu))
+        designs.favour_thrift(self.net, servers, tuning.OPENING_EXPONENT * size**0.5)
         self.plan.prepare_trial()
-        if repaired and self._reroute_displaced(np.inf):
-            self.started, self.design = True, self.plan.design.copy()
+        if repaired and self._route_all():
+            self.started, self.design[:] = True, self.plan.design
             self._negotiate()
         elif self.trials % tuning.FIRST_FAILURES == 0:
             self.design = design_of(self.incumbent.best)
@@ -140,84 +166,81 @@ class Annealing:
     def _watts(self, design: Array) -> float:
         return float(self.wake_w @ design.any(axis=1))
 
-    def _propose(self, current: Array, move: int, most_w: float, least_cpu: float) -> bool:
+    def _take_in_covers(self) -> None:
         if not self.may_reject and (fresh := self.cuts.covers[self.covers_seen :]):
             self.covers_seen += len(fresh)
             end = np.full((1, 2), designs.END_OF_COVER)
             rows = [part for cover in fresh if self.wanted[cover.flow] for part in (cover.choices, end)]
             self.cover_rows = np.concatenate([self.cover_rows, *rows], dtype=np.int32)
-        self.plan.effort += tuning.STEP_EFFORT + len(self.cover_rows) // tuning.COVER_ROWS_PER_EFFORT
-        steps = tuning.REPAIR_STEPS * (1 if self.started else len(current))
-        goal = designs.Goal(self.cover_rows, float(most_w), float(least_cpu), steps)
-        return designs.propose(self.net, self.draft, current, self.plan.ledger.uses, move, goal)
 
-    def _reroute_displaced(self, most_w: float) -> bool:
-        """Find routes for the flows that the design does not serve, repairing it for those that have none."""
+    def _repair(self, current: Array, least_cpu: float) -> bool:
+        """Make the plan's design one near `current` that has this much CPU and meets every cover, at any watts."""
+        self._take_in_covers()
+        goal = designs.Goal(self.cover_rows, np.inf, float(least_cpu), tuning.REPAIR_STEPS * len(current))
+        repaired = designs.propose(self.net, self.draft, current, self.plan.ledger.uses, designs.ONLY_REPAIR, goal)
+        scanned = (1 if repaired else goal.steps) * (len(self.cover_rows) + current.size)
+        self.plan.effort += tuning.STEP_EFFORT + scanned // tuning.COVER_ROWS_PER_EFFORT
+        return repaired
+
+    def _route_all(self) -> bool:
+        """On the first design, which is repaired for each flow that has no route."""
         plan, design = self.plan, self.plan.design
-        repairs = tuning.REPAIRS_PER_TRIAL if self.started else tuning.REPAIRS_AT_FIRST
-        covers = tuning.COVERS_PER_TRIAL if self.started else tuning.COVERS_AT_FIRST
-        for _ in range(repairs + 1):
+        for _ in range(tuning.REPAIRS_AT_FIRST + 1):
             # Asking after the flows with least delay to spare costs a small part of routing them.
-            stranded = self.finder.stranded(design, self.tightest, covers)
+            stranded = self.finder.stranded(design, self.tightest, tuning.COVERS_AT_FIRST)
             if not stranded:
                 if (flow := plan.reroute(DISPLACED, 0)) < 0:
                     return plan.finished_round
                 stranded = [flow]
             learnt = [self.finder.learn(design, flow) for flow in stranded]
             plan.effort += tuning.QUICK_TEST_EFFORT * len(self.tightest) + tuning.COVER_EFFORT * len(stranded)
-            if not (any(learnt) and self.job.clock.left):
-                break
-            if not self._propose(design.copy(), designs.ONLY_REPAIR, most_w, 0.0):
+            if not (any(learnt) and self.job.clock.left and self._repair(design.copy(), 0.0)):
                 break
         return False
 
-    def _most_watts(self, move: int) -> float:
-        if move == designs.OPEN_SERVER or self.job.alpha:
-            return np.inf
-        return (
-            max(self._watts(self.design), self._watts(design_of(self.incumbent.best)))
-            + tuning.HEADROOM * self.typical_w
-        )
+    def _most_watts(self) -> list[float]:
+        """By move, what a proposal's servers may draw."""
+        most_w = max(self._watts(self.design), self._watts(design_of(self.incumbent.best)))
+        most_w += np.inf if self.job.alpha else tuning.HEADROOM * self.typical_w
+        return [most_w, most_w, np.inf, most_w, np.inf]
 
-    def _try(self, move: int, allowance: float) -> bool:
-        """Try a neighbouring design, and keep it if its cost comes within the allowance of the present one's."""
-        plan, design = self.plan, self.plan.design
-        if not self._propose(self.design, move, self._most_watts(move), self.least_cpu):
-            return False
+    def _temperatures(self) -> Array:
+        """By move. They rise for as long as the chain comes to no new set of servers."""
+        shares = np.where(np.arange(GRANT_WISH + 1) == designs.CHANGE_SLOTS, tuning.SLOT_TEMPERATURE_SHARE, 1)
+        shares *= 1 + self.reheats * ((self.trials - self._novel_at) / tuning.REHEATING_TRIALS % tuning.MOST_REHEATING)
+        return np.asarray(shares * tuning.TEMPERATURE * self.typical_w * self.scale**tuning.TEMPERATURE_EXPONENT)
+
+    def _try(self) -> tuple[int, bool]:
+        """Try neighbouring designs until one is accepted, or a few have failed. Returns how many, and which it was."""
+        plan, work, trials = self.plan, self.job.work, self._new_trials()
+        effort_before, verdict = work.effort, PAUSED
+        while verdict == PAUSED and self.job.clock.left:
+            verdict = try_designs(
+                self.net, plan.net, plan.ledger, plan.penalties, plan.rerouter, trials, self.cover_rows
+            )
+        plan.state.totals["hopeless_at"] = np.inf
+        if verdict >= 0:
+            trials.stranding[:], trials.terms["mends"] = plan.design, self.finder.learn(plan.design, verdict)
+            plan.effort += tuning.COVER_EFFORT
+        plan.effort += work.effort - effort_before + tuning.STEP_EFFORT
+        return tuning.TRIALS_PER_STEP - int(trials.terms[0]["left"]), verdict == ACCEPTED
+
+    def _new_trials(self) -> Trials:
+        plan = self.plan
+        self._take_in_covers()
         plan.prepare_trial()
-        saved, moves = checkpoint(plan.ledger), self.moves()
-        threshold = self.power_weight * self._watts(self.design) + plan.recount() - self.move_fee * moves + allowance
         plan.state.load_before[:] = plan.ledger.load
-        watts, most_moves = self._watts(design), max(moves, self.incumbent.max_moves)
-        may_pay = self.power_weight * watts < threshold
-        if may_pay and self._reroute_displaced(watts) and self._descend(threshold, most_moves):
-            return True
-        roll_back(plan.ledger, saved)
-        return False
-
-    def _descend(self, threshold: float, most_moves: float) -> bool:
-        """Reroute flows near the change while there is hope, and accept the design once it is below `threshold`."""
-        plan, design = self.plan, self.plan.design
-        plan.state.focus[:] = self.nearby[(design & ~self.design).any(axis=1)].any(axis=0)
-        sample = max(tuning.LEAST_SAMPLE, int(tuning.SAMPLE_SHARE * plan.state.totals[0]["queued"]))
-        power_cost = self.power_weight * self._watts(design)
-        for _ in range(tuning.MOST_ROUNDS):
-            before = plan.cost
-            plan.reroute(AFFECTED, sample)
-            if (moves := self.moves()) > most_moves:
-                return False
-            excess = power_cost + plan.cost - self.move_fee * moves - threshold
-            if excess < 0:
-                if self.power_weight > 0:
-                    design[~servers_in_use(plan.ledger)] = False
-                self.design = design.copy()
-                plan.state.focus[:] = True
-                if not self.few_moves:
-                    plan.reroute(AFFECTED, sample)
-                return True
-            if excess > tuning.HOPE * (before - plan.cost):
-                return False
-        return False
+        self._trials = self._trials or new_trials(self.net, self.draft, self.design, plan.ledger)
+        trials = self._trials._replace(saved=plan.ledger._replace(**checkpoint(plan.ledger)))
+        moves, terms = trials.moves, trials.terms[0]
+        moves["odds"], moves["most_w"] = self._move_odds(), self._most_watts()
+        moves["temperature"] = self._temperatures()
+        terms["left"], terms["least_cpu"] = tuning.TRIALS_PER_STEP, self.least_cpu
+        terms["power_weight"], terms["cost"] = self.power_weight, plan.recount()
+        terms["hope_w"] = tuning.EARLY_HOPE * self.scale * self.typical_w * self.rng.exponential()
+        terms["move_fee"], terms["moved"] = self.move_fee * self.few_moves, self.moves()
+        terms["most_moved"] = max(terms["moved"], self.incumbent.max_moves)
+        return trials
 
     def _rescale(self, factor: float) -> None:
         factor = float(min(max(self.scale * factor, tuning.LIGHTEST_SCALE), tuning.HEAVIEST_SCALE)) / self.scale
@@ -238,7 +261,7 @@ class Annealing:
         net, incumbent = self.net, self.incumbent
         effort_before = self.effort
         self.plan.design[:] = self.design
-        ledger, self.overload = self.plan.negotiate(self.typical_w)
+        ledger, self.overload = negotiate(self.plan, self.typical_w, gently=True)
         self.plan.effort += tuning.NEGOTIATION_EFFORT_PER_FLOW * len(net.flows)
         self._rescale(1 + tuning.OVERLOAD_TIGHTENING * min(1, self.overload))
         if not self.overload or not incumbent.admits_most:
@@ -256,6 +279,9 @@ class AdmissionAnnealing(Annealing):
     """For the most priority, whatever the power: every server is on, and a flow may stay out for a fee."""
 
     may_reject = True
+    pace = tuning.ADMISSION_PACE
+    reheats = False
+    swept_at = 0
 
     def __init__(self, job: Job, incumbent: Incumbent, cuts: CutPool, rng: np.random.Generator) -> None:
         super().__init__(job, incumbent, cuts, rng, incumbent.worth_carrying, incumbent.best)
@@ -267,22 +293,20 @@ class AdmissionAnnealing(Annealing):
         self.tightest = self.tightest[:0]
 
     def _move_odds(self) -> list[float]:
-        return [0, 0, 0, 1]
+        return [0, 0, 0, 1, 1]
 
-    def _most_watts(self, move: int) -> float:
-        return np.inf
+    def _most_watts(self) -> list[float]:
+        return [np.inf] * (GRANT_WISH + 1)
 
-    def _try(self, move: int, allowance: float) -> bool:
-        if self.trials % tuning.ADMISSION_TRIALS_PER_SWEEP == 0 or not self.has_slots_to_change:
+    def _try(self) -> tuple[int, bool]:
+        if self.trials >= self.swept_at + tuning.ADMISSION_TRIALS_PER_SWEEP or not self.has_slots_to_change:
+            self.swept_at = self.trials
             self._reroute_all()
-            return True
-        return super()._try(move, allowance)
+            return 1, True
+        return super()._try()
 
     def _rescale(self, factor: float) -> None:
-        if factor <= tuning.TIGHTENING:
-            super()._rescale(factor**tuning.ADMISSION_PACE)
-        else:
-            super()._rescale(min(factor, tuning.ADMISSION_MOST_TIGHTENING))
+        super()._rescale(min(factor, tuning.ADMISSION_MOST_TIGHTENING))
 
 
 class FewerMovesAnnealing(Annealing):
@@ -296,5 +320,5 @@ class FewerMovesAnnealing(Annealing):
             self._reroute_all()
         self._negotiate()
 
-    def _most_watts(self, move: int) -> float:
-        return self._watts(design_of(self.incumbent.best)) * (1 + 1e-9)
+    def _most_watts(self) -> list[float]:
+        return [self._watts(design_of(self.incumbent.best)) * (1 + 1e-9)] * (GRANT_WISH + 1)

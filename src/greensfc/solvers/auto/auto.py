@@ -48,12 +48,9 @@ def first_plan(job: Job, in_time: Job) -> tuple[Incumbent, dict[int, str]]:
 
 
 def improve(job: Job, incumbent: Incumbent, cuts: CutPool) -> None:
-    net, clock, start = job.net, job.clock, min(job.clock.elapsed, job.clock.limit)
-
-    def until(share: float) -> Job:
-        return replace(job, on_progress=None, clock=clock.until(start + share * (clock.limit - start)))
-
-    main = until(1 - tuning.POLISH_SHARE - (tuning.FEWER_MOVES_SHARE if job.previous else 0))
+    net = job.net
+    searches = replace(job, on_progress=None, clock=job.clock.part(1 - tuning.POLISH_SHARE))
+    main = replace(searches, clock=searches.clock.part(1 - tuning.FEWER_MOVES_SHARE)) if job.previous else searches
     incumbent.find_unroutable(main)
     quick_bound(incumbent, incumbent.most_priority)
     *team_rngs, moves_rng = np.random.default_rng(job.seed).spawn(4)
@@ -72,7 +69,7 @@ def improve(job: Job, incumbent: Incumbent, cuts: CutPool) -> None:
     if len(net.flows) and not incumbent.within(job.gap):
         Team(main, incumbent, lambda job, rng: Portfolio(job, incumbent, cuts, rng), new_proof).work(*team_rngs)
     if job.previous and len(net.flows):
-        reduce_moves(until(1 - tuning.POLISH_SHARE), incumbent, cuts, moves_rng)
+        reduce_moves(searches, incumbent, cuts, moves_rng)
     incumbent.offer(with_shorter_routes(job, incumbent))
 
 

@@ -11,6 +11,7 @@ from ...routing.chains import function_at
 from ...routing.compiled import Array, inner, kernel, records
 from ...routing.ledger.fits import has_place, may_place, rival_of
 from ...routing.network import Network
+from ...routing.steps import STEP, function_of, is_stop, server_of
 from . import tuning
 from .random_state import below, uniform
 
@@ -21,11 +22,15 @@ NO_SERVER = -1
 LONG_AGO, BY_THE_MOVE = -9, 99
 # Further than any two nodes that are connected, and more than any other score.
 FAR, DECISIVE = 1e3, 1e6
+# In logarithms. Keeps a handicap finite.
+MOST_WASTE = 5
 
 
 class Draft(NamedTuple):
     design: Array  # the proposal
-    servers: Array  # on; closed (by the move, and for good); useful (the CPU that it can put to use)
+    # on; closed (by the move, and for good); useful (the CPU that it can put to use); handicap (against
+    # being opened)
+    servers: Array
     makes: Array  # [server, function or on]: broken covers that the choice would meet
     breaks: Array  # likewise: covers that rest on it alone
     changed_at: Array  # likewise
@@ -39,13 +44,22 @@ class Goal(NamedTuple):
     most_w: float  # to wake its servers
     least_cpu: float
     steps: int  # of repair
+    route: Array = np.zeros(0, STEP)  # whose stops it must serve
 
 
 def new_draft(net: Network, design: Array, useful: Array, random_state: Array) -> Draft:
-    servers = records(len(net.servers), on=np.bool_, closed=np.bool_, useful=np.float64)
+    servers = records(len(net.servers), on=np.bool_, closed=np.bool_, useful=np.float64, handicap=np.float64)
     servers["useful"] = useful
+    favour_thrift(net, servers, tuning.OPENING_EXPONENT)
     shape = len(net.servers), design.shape[1] + 1
     return Draft(design, servers, np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64), random_state)
+
+
+def favour_thrift(net: Network, servers: Array, exponent: float) -> None:
+    """The chance of being opened goes with this power of a server's CPU per watt."""
+    waste = np.log(net.servers["wake_w"] + 1e-9) - np.log(servers["useful"] + 1e-9)
+    waste = np.clip(waste - np.median(waste), -MOST_WASTE, MOST_WASTE) if len(waste) else waste
+    servers["handicap"] = np.exp(min(exponent, tuning.MOST_EXPONENT) * waste)
 
 
 @kernel
@@ -62,9 +76,18 @@ def propose(net: Network, draft: Draft, current: Array, uses: Array, move: int, 
             open_server(net, draft, current, server, NO_SERVER)
         elif move in (SWAP_SERVERS, CLOSE_SERVER):
             _close_or_swap(net, draft, current, server, move == SWAP_SERVERS)
+        _serve_route(net, draft, current, uses, goal.route)
         if _repair(net, draft, current, uses, server, goal):
             return True
     return False
+
+
+@inner
+def is_on(design: Array, server: int) -> bool:
+    holds_any = False
+    for function in range(design.shape[1]):
+        holds_any |= design[server, function]
+    return holds_any
 
 
 @inner
@@ -88,7 +111,7 @@ def pick_server(net: Network, draft: Draft, on: bool, near: int) -> int:
             continue
         time = -np.log(1 - uniform(draft.random_state))
         if not on:
-            time *= ((net.servers[server].wake_w + 1e-9) / (state.useful + 1e-9)) ** tuning.EFFICIENCY_EXPONENT
+            time *= state.handicap
         if near != NO_SERVER:
             hops = min(net.hops_to[net.servers[near].node, net.servers[server].node], FAR)
             time *= (hops + tuning.SAME_NODE_HOPS) ** tuning.DISTANCE_EXPONENT
@@ -108,6 +131,39 @@ def _close_or_swap(net: Network, draft: Draft, current: Array, server: int, swap
     successor = pick_server(net, draft, not swap, near)
     if swap and successor != NO_SERVER:
         open_server(net, draft, current, successor, server)
+
+
+@inner
+def _serve_route(net: Network, draft: Draft, current: Array, uses: Array, route: Array) -> None:
+    """Place its stops, each instead of a function that is little used. A server that it opens may replace another."""
+    for step in route:
+        if is_stop(step):
+            draft.changed_at[server_of(step), function_of(step)] = BY_THE_MOVE
+            draft.changed_at[server_of(step), -1] = BY_THE_MOVE
+    for step in route:
+        server, function = server_of(step), function_of(step)
+        if is_stop(step) and not draft.servers[server].on:
+            neighbour = pick_server(net, draft, True, server)
+            may_close = neighbour != NO_SERVER and draft.changed_at[neighbour, -1] != BY_THE_MOVE
+            if may_close and uniform(draft.random_state) < tuning.REPLACE_CHANCE:
+                close_server(draft, neighbour)
+            open_server(net, draft, current, server, neighbour)
+        if is_stop(step) and not draft.design[server, function]:
+            _free_a_slot(net, draft, uses, server)
+            if has_place(net, draft.design, server):
+                place_function(net, draft.design, server, function)
+
+
+@inner
+def _free_a_slot(net: Network, draft: Draft, uses: Array, server: int) -> None:
+    dropped, least = -1, np.inf
+    for function in range(draft.design.shape[1]):
+        may_go = not net.pinned[server, function] and draft.changed_at[server, function] != BY_THE_MOVE
+        missed = (uses[server, function] + 1) * uniform(draft.random_state)
+        if draft.design[server, function] and may_go and missed < least:
+            dropped, least = function, missed
+    if dropped >= 0 and not has_place(net, draft.design, server):
+        draft.design[server, dropped] = False
 
 
 @inner

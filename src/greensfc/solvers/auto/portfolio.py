@@ -37,7 +37,7 @@ class Portfolio:
         # Stride scheduling: by aim, its effort divided by the share that it had at the time. The lowest goes next.
         self.spent: dict[Aim, float] = {}
         self.admitted_priority = -1.0
-        self.trials_for_all_flows = self.effort = 0
+        self.steps_for_all_flows = self.effort = 0
         self.resizes = needs_sizing(job.net)
 
     def step(self) -> None:
@@ -52,7 +52,7 @@ class Portfolio:
         self.effort += effort
         self.spent[aim] += effort / shares[aim]
         if aim == Aim.ALL_FLOWS:
-            self.trials_for_all_flows += 1
+            self.steps_for_all_flows += 1
 
     def _shares(self) -> dict[Aim, float]:
         net = self.job.net
@@ -78,7 +78,7 @@ class Portfolio:
         if incumbent.admits_most:
             return {Aim.ADMITTED_FLOWS: 1, Aim.SINGLE_ROUTES: tuning.ROUTE_WORK_SHARE}
         all_may_fit = incumbent.most_priority >= priorities[~incumbent.unroutable].sum() * (1 - NOISE)
-        if all_may_fit and self.trials_for_all_flows < tuning.TRIALS_FOR_ALL_FLOWS:
+        if all_may_fit and self.steps_for_all_flows < tuning.STEPS_FOR_ALL_FLOWS:
             return {Aim.ALL_FLOWS: 1, Aim.ADMISSION: tuning.EARLY_SHARE, Aim.SINGLE_ROUTES: tuning.EARLY_SHARE}
         shares = {Aim.ADMISSION: 1, Aim.SINGLE_ROUTES: 1, Aim.ADMITTED_FLOWS: tuning.ADMITTED_FLOWS_SHARE}
         return {**shares, Aim.ALL_FLOWS: tuning.ALL_FLOWS_SHARE} if all_may_fit else shares

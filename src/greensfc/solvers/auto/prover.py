@@ -1,7 +1,6 @@
 """Raises the lower bound, and closes the gap exactly where that is in reach."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
@@ -20,6 +19,9 @@ from .covers import CoverFinder, tightest_first
 from .cut_pool import CutPool
 from .master import Demand, Master, cpu_bound, rounded_up
 from .placements import Placements, helpers
+from .prices.admission import AdmissionBound
+from .prices.lagrangian import is_affordable
+from .prices.link_cuts import LinkCuts
 from .sizing.counts import needs_sizing
 from .sizing.site_prover import SiteProver
 
@@ -44,37 +46,33 @@ class Prover:
         self.job, self.net = job, job.net
         self.incumbent, self.cuts = incumbent, cuts
         self.finder = CoverFinder(job, cuts, rng)
-        self.repeatable = job.iterations is not None
-        self.limits: dict[str, Any] = {"mip_max_nodes": tuning.NODE_LIMIT} if self.repeatable else {}
         self.tightest_first = tightest_first(job.net)
         self.size = size_of(job.net)
         self.sites: SiteProver | None = None
+        self.admission = AdmissionBound(job, incumbent, cuts)
 
     def steps(self) -> Iterator[bool]:
         """Work in pieces, for ever. A step is False when there is nothing to try until the admission changes."""
         incumbent, tried = self.incumbent, -1.0
         if self.size > tuning.TINY_MODEL:
+            yield from self.admission.steps()
             yield from self._relax(incumbent.most_priority)
             if incumbent.admits_most:
                 tried = incumbent.score.priority
         while True:
+            if self.size > tuning.TINY_MODEL:
+                yield from self.admission.steps()
             priority = incumbent.score.priority
             if self.size > tuning.TINY_MODEL and tried != priority:
                 yield from self._relax(priority)
-            within_reach = self.size <= tuning.SMALL_MODEL and self._affords(tuning.WHOLE_COLUMNS_PER_ITERATION)
-            if within_reach and not incumbent.within(0):
-                LexicographicSolver(self.job, incumbent, **self.limits).solve()
+            if self.size <= tuning.SMALL_MODEL and not incumbent.within(0):
+                LexicographicSolver(self.job, incumbent).solve()
                 yield True
             for _ in range(tuning.REST_STEPS):
                 yield False
             while incumbent.score.priority == priority:
                 yield from self.sites.steps() if self.sites else ()
                 yield False
-
-    def _affords(self, columns_per_iteration: int) -> bool:
-        """Without a clock to stop it, an exact solve must be in proportion to the steps that were asked for."""
-        iterations = self.job.iterations
-        return iterations is None or self.size <= tuning.TINY_MODEL + columns_per_iteration * iterations
 
     def _closed(self, priority: float) -> bool:
         if not self.job.clock.left:
@@ -95,7 +93,7 @@ class Prover:
         turn_at = clock.elapsed + tuning.MASTER_SHARE * min(clock.left, tuning.MOST_SITE_S)
         for step in self._choose_servers(priority):
             yield step
-            if not self.repeatable and clock.elapsed > turn_at:
+            if clock.elapsed > turn_at:
                 yield from self.sites.steps()
         yield from self.sites.steps()
 
@@ -109,6 +107,8 @@ class Prover:
         master = Master(net, demand, useful)
         # Sets of servers that were solved apart leave the master; nothing on them is below this.
         set_aside, seconds = np.inf, tuning.FIRST_MASTER_S
+        options, proven = dict(tuning.LEAN_HIGHS), 0.0
+        links = LinkCuts(self.job, demand, master) if self.size > tuning.SMALL_MODEL and is_affordable(net) else None
 
         def note(answer: Answer) -> bool:
             bound = min(safe(answer.bound) + demand.link_w, set_aside)
@@ -118,34 +118,44 @@ class Prover:
 
         while not self._closed(priority):
             master.add_covers(self.cuts.covers)
+            started_at = self.job.clock.elapsed
             answer = master.model.solve(
                 master.costs,
                 self.job.clock,
-                seconds=np.inf if self.repeatable else seconds,
-                watch=None if self.repeatable else note,
+                seconds=seconds,
+                watch=note,
                 mip_rel_gap=master_gap(incumbent),
-                **tuning.LEAN_HIGHS,
-                **self.limits,
+                **options,
             )
             note(answer)
+            proven = max(proven, answer.bound)
+            ran_out = self.job.clock.elapsed >= started_at + seconds
             yield True
             if min(answer.bound, set_aside) == np.inf and not incumbent.reaches(priority):
                 incumbent.rule_out(priority)
             is_stuck = not answer.solutions and seconds >= tuning.MOST_MASTER_S
             if self._closed(priority) or answer.bound == np.inf or is_stuck:
                 return
-            if not answer.finished:
+            if not answer.solutions or ran_out:
                 seconds *= 2
             if not answer.solutions:
                 continue
             on = answer.solutions[-1][master.on] > 0.5
             if self._learn_from(net.may_host & on[:, None], demand):
                 continue
-            if (needed := self._needed_for_slots(on, demand)) is not None:
-                master.need_one_of(needed)
+            links_first = links is not None and links.has_cut
+            if not links_first and self._learn_from_slots(on, demand, master):
                 continue
             if not demand.certain[incumbent.worth_carrying].all() or self.job.alpha:
                 return
+            if links and links.rule_out(on):
+                # Many more rows will follow, so any answer near the bound will do for the next.
+                options["objective_target"] = proven * (1 + tuning.TARGET_RISE)
+                continue
+            if links_first and self._learn_from_slots(on, demand, master):
+                continue
+            if options.pop("objective_target", None) and not answer.finished:
+                continue
             on = self._widened(on, priority)
             if (bound := self._solve_on(on, demand)) is None:
                 return
@@ -159,6 +169,11 @@ class Prover:
         stranded = self.finder.stranded(design, flows, tuning.COVERS_PER_ROUND)
         learnt = [self.finder.learn(design, flow) for flow in stranded]
         return any(learnt)
+
+    def _learn_from_slots(self, on: Array, demand: Demand, master: Master) -> bool:
+        if (needed := self._needed_for_slots(on, demand)) is not None:
+            master.need_one_of(needed)
+        return needed is not None
 
     def _needed_for_slots(self, on: Array, demand: Demand) -> Array | None:
         """Servers of which one is needed, if the slots of those that are on provably cannot serve every flow."""
@@ -194,7 +209,7 @@ class Prover:
         """
         net, incumbent = self.net, self.incumbent
         clock = self.job.clock
-        if self.size > tuning.MEDIUM_MODEL or not self._affords(tuning.PART_COLUMNS_PER_ITERATION):
+        if self.size > tuning.MEDIUM_MODEL:
             return None
         layered = LayeredModel(net, net.may_host & on[:, None], clock)
         if not layered.complete:
@@ -215,9 +230,8 @@ class Prover:
         answer = layered.model.solve(
             costs,
             clock,
-            seconds=np.inf if self.repeatable else max(tuning.LEAST_EXACT_S, clock.elapsed, share_of_rest),
-            watch=None if self.repeatable else overtaken,
-            **self.limits,
+            seconds=max(tuning.LEAST_EXACT_S, clock.elapsed, share_of_rest),
+            watch=overtaken,
         )
         if answer.solutions:
             incumbent.offer(ledger_from(net, layered.decode(answer.solutions[-1])[0]))

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...routing.labels import new_workspace
 from ..incumbent import Incumbent
-from ..job import Job
+from ..job import Job, WorkClock
 from . import tuning
 
 Rng = np.random.Generator
@@ -32,16 +32,19 @@ class Team:
         if self.job.iterations is None:
             self._side_by_side(search, proof_rng, partner_rng)
         else:
-            self._in_turns(search, self.new_proof(self.job, proof_rng))
+            self._in_turns(search, proof_rng)
 
-    def _in_turns(self, search: Search, proof: Iterator[bool]) -> None:
-        """In a fixed order, so that a seed always gives the same plan."""
+    def _in_turns(self, search: Search, proof_rng: Rng) -> None:
+        """In a fixed order, and with the proof's work counted, so that a seed always gives the same plan."""
         job, incumbent, reported_at = self.job, self.incumbent, 0.0
-        for step in range(1, (job.iterations or 0) + 1):
+        steps, work = job.iterations or 0, new_workspace(job.net)
+        proof_clock = WorkClock(tuning.LEAST_PROOF_S + tuning.PROOF_S_PER_STEP * steps, job.clock, work)
+        proof = self.new_proof(replace(job, work=work, clock=proof_clock), proof_rng)
+        for step in range(1, steps + 1):
             if not job.clock.left or incumbent.within(job.gap):
                 return
             search.step()
-            if step % tuning.SEARCH_STEPS_PER_PROOF_STEP == 0:
+            if step % tuning.SEARCH_STEPS_PER_PROOF_STEP == 0 and proof_clock.left:
                 next(proof, None)
             if job.clock.elapsed > reported_at + tuning.REPORT_EVERY_S:
                 reported_at = job.clock.elapsed
@@ -57,7 +60,12 @@ class Team:
             try:
                 proof, partner = self.new_proof(second, proof_rng), self.new_search(second, partner_rng)
                 while second.clock.left:
+                    began_at = second.clock.elapsed
                     if not next(proof):
+                        partner.step()
+                    # Until the admission is settled, a bound on power may be for plans that do not exist.
+                    turn_at = second.clock.elapsed + tuning.ADMITTING_PER_PROOF * (second.clock.elapsed - began_at)
+                    while second.clock.left and second.clock.elapsed < turn_at and not incumbent.admits_most:
                         partner.step()
             except BaseException as failure:
                 failures.append(failure)

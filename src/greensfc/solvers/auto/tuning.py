@@ -5,12 +5,17 @@ Effort is the router's unit: a label taken up or compared. The router's own caps
 
 from typing import Any
 
+from ..exact.milp import NO_SUBMODELS
+
 # Sharing the time.
 WRAP_UP_S_PER_FLOW = 8e-5  # Building and checking the plan must fit in the limit too.
 FEWER_MOVES_SHARE = 0.2  # When replanning, the last but one phase moves flows back.
 POLISH_SHARE = 0.02  # The last phase shortens routes, which takes little.
 HEURISTICS_ARE_INSTANT = 20_000  # Up to this many flows times nodes, they can all run before the search.
 SEARCH_STEPS_PER_PROOF_STEP = 10  # On one thread. A step of the proof is a MILP, and far dearer.
+LEAST_PROOF_S = 0.25  # Under an iteration limit, all its work is counted, and may come to about this many seconds,
+PROOF_S_PER_STEP = 0.002  # and this many for each step of the search, which is about what one takes.
+ADMITTING_PER_PROOF = 1.0  # While more flows may fit, the second thread searches for this long against proving.
 REPORT_EVERY_S = 0.2  # Often enough for a person to watch.
 REPORT_GAIN_AFTER_S = 0.02  # A better plan is news. Under an iteration limit, it waits its turn.
 
@@ -18,7 +23,7 @@ REPORT_GAIN_AFTER_S = 0.02  # A better plan is news. Under an iteration limit, i
 FEW_FLOWS = 60  # Below this, single routes matter as much as the design.
 ROUTE_WORK_SHARE = 0.3  # Ruin and recreate, where single routes matter: few flows, replanning, proven rejections.
 TOKEN_SHARE = 0.01  # Otherwise it seldom gains anything.
-TRIALS_FOR_ALL_FLOWS = 100  # Most problems fit after all, so the search for all flows goes first for this long,
+STEPS_FOR_ALL_FLOWS = 300  # Most problems fit after all, so the search for all flows goes first for this long,
 EARLY_SHARE = 0.1  # and the searches for more admission get only this meanwhile.
 ALL_FLOWS_SHARE = 0.7  # After that it goes on, until all flows are proven not to fit.
 ADMITTED_FLOWS_SHARE = 0.5  # Power for the flows that are in, which the next admission makes void.
@@ -27,11 +32,11 @@ PATIENCE_PER_FLOW = 25  # or fewer where there are few flows to move.
 
 # The effort charged for work outside the router, so that shares of effort are about shares of time.
 STEP_EFFORT = 500  # Python's overhead for a step, a proposal or a round.
-FLOWS_PER_ROUND_EFFORT = 2  # A round scans all flows for its queue.
-COVER_ROWS_PER_EFFORT = 10  # A proposal scans all covers.
-REROUTE_EFFORT = 30  # Releasing and booking one flow,
-PAIR_EFFORT = 0.1  # and for each pair of open servers that the path cache may join,
-ARC_EFFORT = 0.05  # or without the cache for each arc that is priced.
+FLOWS_PER_ROUND_EFFORT = 3  # A round scans all flows for its queue.
+COVER_ROWS_PER_EFFORT = 10  # A proposal scans all covers, and all placements.
+REROUTE_EFFORT = 10  # Releasing and booking one flow.
+LANE_ROWS_PER_EFFORT = 50  # Renewing signposts, and reading them for a flow's outlook.
+PROPOSAL_EFFORT = 50  # Drawing one in compiled code.
 QUICK_TEST_EFFORT = 3  # Asking whether a design strands one flow.
 COVER_EFFORT = 1000  # Learning one cover.
 NEGOTIATION_EFFORT_PER_FLOW = 10  # Copying the routes, and booking them again.
@@ -40,30 +45,35 @@ FLOWS_PER_RUIN_EFFORT = 4  # which also scans all flows.
 
 # Annealing over designs. Watts are in typical servers: the mean of what waking one adds.
 SWAP_ODDS = 0.4  # Most gains come from swapping servers
-SLOT_ODDS = 0.5  # and from changing slots.
+SLOT_ODDS = 0.5  # and from changing slots,
+WISH_ODDS = 1.0  # or where links are tight, from what a large flow asks for.
 CLOSE_ODDS = 0.07  # Closing one seldom fits,
 CLOSE_ODDS_PER_STREAK = 0.1  # except just after a new best plan,
 STREAK = 5  # until this many trials have failed.
 OPEN_ODDS = 0.03  # Opening one is a step back,
 OPEN_ODDS_PER_OVERLOAD = 0.3  # but the way out of overload,
 MOST_EXTRA_OPEN_ODDS = 0.5  # up to this.
-TEMPERATURE = 0.06  # Low, since designs differ by a fraction of a server.
-SLOT_TEMPERATURE_SHARE = 0.13  # Changes of slots are many and small, so they run cooler.
-HEADROOM = 0.15  # A proposal may draw this much more than the state or the best plan: a dearer swap, not one more.
-FIRST_CPU_FACTOR = 1.3  # The first design has CPU to spare, so that it is likely to fit,
+TEMPERATURE = 0.05  # Low, since designs differ by a fraction of a server.
+TEMPERATURE_EXPONENT = 0.3  # It follows the penalties' weights a little, so that heavy ones do not freeze the chain.
+REHEATING_TRIALS = 500  # It gains its own worth again in so many trials that lead to no new set of servers,
+MOST_REHEATING = 6  # and after so many such gains the chain cools again.
+SLOT_TEMPERATURE_SHARE = 0.08  # Changes of slots are many and small, so they run cooler.
+HEADROOM = 0.6  # A proposal may draw this much more than the state or the best plan: a dearer swap, not one more.
+TRIALS_PER_STEP = 12  # At most, between two changes of the weights.
+EARLY_HOPE = 0.5  # On average, a trial goes on while its displaced flows cost no more than this beyond acceptance.
+FIRST_SPARE_CPU = 0.3  # The first design has this share of CPU to spare, so that it is likely to fit,
 FIRST_CPU_GROWTH = 1.2  # and more after each failure.
+FEW_SERVERS = 12  # A design of more has less, by the root of their ratio, and favours thrifty servers more.
 ALL_CPU_SHARE = 0.999  # No design is asked for quite all the CPU there is, which rounding could deny it.
 FIRST_FAILURES = 4  # After this many, it starts from the best plan's design.
-LEAST_SAMPLE = 45  # A trial reroutes this many affected flows in a round,
+LEAST_SAMPLE = 20  # A trial reroutes this many affected flows in a round,
 SAMPLE_SHARE = 0.4  # or this share of the number displaced,
 MOST_ROUNDS = 8  # for at most this many rounds.
-HOPE = 3.5  # It ends when it is further from acceptance than this many times its last round's gain.
+HOPE = 2.5  # It ends when it is further from acceptance than this many times its last round's gain.
 FLOWS_PER_TESTED = 4  # One flow in this many, with the least delay to spare, is tested before any is routed,
 MOST_TEST_WORK = 20_000  # up to this many flows times servers.
-COVERS_PER_TRIAL = 3  # A trial learns few covers at a time, as one repair often meets many,
-REPAIRS_PER_TRIAL = 6  # and soon gives up. The first design has no such choice:
-COVERS_AT_FIRST = 100
-REPAIRS_AT_FIRST = 100
+COVERS_AT_FIRST = 100  # The first design learns this many covers at a time,
+REPAIRS_AT_FIRST = 100  # and is repaired up to this often.
 
 # Proposals.
 ATTEMPTS = 30  # Far cheaper than a trial, so one that breaks a cover or a limit is drawn again.
@@ -73,7 +83,8 @@ TABU_STEPS = 2  # A change of slots is not undone for this long, against cycles.
 CLOSE_TWO_CHANCE = 0.3  # A swap may trade two small servers for a large one.
 SWAP_NEARBY_CHANCE = 0.7  # A server nearby can take over the flows within their delay bounds.
 EXTRA_ALIKE_CHANCE = 0.5  # A server opened for CPU may be nearby, and may copy the closed one's functions.
-EFFICIENCY_EXPONENT = 5  # The chance of opening a server falls steeply with its watts per CPU,
+OPENING_EXPONENT = 5  # The chance of opening a server falls steeply with its watts per CPU,
+MOST_EXPONENT = 100  # the more so in a large design,
 DISTANCE_EXPONENT = 4  # and with its hops from the one that it is to be near,
 SAME_NODE_HOPS = 0.5  # plus this, so that a server at the same node does not always win.
 CHAINS_SAMPLED = 4  # A new server takes the ends of a few chains, which lets flows make several stops at once.
@@ -81,26 +92,39 @@ EXCHANGE_CHANCE = 0.3  # A change of slots may exchange all functions with a nei
 REDRAW_CHANCE = 0.15  # or draw them anew; otherwise it trades one,
 TRADES_PER_FUNCTION = 4  # and gives up after this many draws for each function.
 
+# Wishes.
+LARGE_FLOW_EXPONENT = 4  # A flow's rank by size is drawn as a uniform number to this power,
+FLOWS_ASKED = 10  # up to this often, until one meets overload.
+MOST_PLACING_FEE = 0.2  # A new placement costs up to this share of the flow's penalties,
+PLACING_FEE_RANGE = 30  # or down to this many times less, so that wishes are small and large.
+WISH_EFFORT = 3000  # For the router, whose first pass often misses a simple path.
+WAKING_FEE = 5  # A new server costs about this many placements,
+REPLACE_CHANCE = 0.6  # and mostly takes the place of one nearby.
+
 # Penalties.
-MARGIN = 0.25  # They begin this share below a limit, so that designs with room to spare are preferred.
+CPU_MARGIN = 0.25  # They begin this share below a limit, so that designs with room to spare are preferred.
+LINK_MARGIN = 0.85  # Far more on links, where a large flow can only move in if the price lets small ones make way.
 FULL_LINK_PRICE = 0.5  # Against the CPU for its traffic, at first: a route crosses several links.
 EMPTY_LINK_PRICE = 0.04  # Against a full link's. It keeps routes short.
-MOST_CPU_FACTOR = 4  # CPU beyond this many times the demand does not make the first price any lower.
 POOL_MARGIN = 0.25  # A pool's margin is this share of one instance,
 FLOWS_PER_MARGIN = 8  # or of this many typical flows if that is less.
 LEAST_POOL_WEIGHT = 0.1  # Against a full link's price, for instances that take little or no CPU.
-EASING = 0.996  # Each trial, weights fall while the state is no better than the best plan,
-TIGHTENING = 1.002  # and rise while it is better but does not fit,
-LIGHTEST_SCALE = 0.05  # between these multiples of their first values.
+EASING = 0.9985  # Each trial, weights fall while the state is no better than the best plan,
+TIGHTENING = 1.0005  # and rise while it is better but does not fit,
+LIGHTEST_SCALE = 0.1  # between these multiples of their first values.
 HEAVIEST_SCALE = 1000
-OVERLOAD_TIGHTENING = 0.3  # A failed negotiation raises them by this times its overload, and by no more than this.
-STUBBORN_WEIGHT = 1.1  # What stays overloaded weighs this much more from then on,
-FORGETTING = 0.001  # and each trial it drifts back by this share.
+OVERLOAD_TIGHTENING = 0.06  # A failed negotiation raises them by this times its overload, and by no more than this.
+WEIGHT_GROWTH = 1.07  # With each step, the weight of an overloaded resource grows by this factor,
+FULL_OVERLOAD = 0.025  # or less if it is over its limit by less than this share,
+MOST_EXTRA_WEIGHT = 100  # up to this many times the others', beyond which all else is noise;
+RELIEF_SAMPLE = 15  # and after a step, this many of the flows on them are rerouted.
+STUBBORN_WEIGHT = 1.1  # What tolls alone leave overloaded weighs this much more from then on.
+FORGETTING = 0.007  # With each step, weights drift back by this share.
 FEW_MOVES_SCALE = 0.15  # To keep moves few, they start too light to move a flow that fits,
 MOVE_FEE = 0.3  # and a move costs this times a flow's share of all servers' watts.
 REJECTION_FEE = 4  # Likewise for staying out: about what a typical flow pays where everything is full.
 ADMISSION_WATTS_PER_FEE = 10  # In the search for admission, so many such fees take the place of a typical server,
-ADMISSION_PACE = 3  # weights move this many times as fast,
+ADMISSION_PACE = 6  # weights move this many times as fast,
 ADMISSION_MOST_TIGHTENING = 1.05  # but not in leaps,
 ADMISSION_TRIALS_PER_SWEEP = 10  # and every so often all flows are rerouted, so that those left out get a turn.
 FIRST_SWEEPS = 3  # For fewer moves: one flow's return makes room for another's.
@@ -109,28 +133,36 @@ FIRST_SWEEPS = 3  # For fewer moves: one flow's return makes room for another's.
 DEARER_SHARE = 0.1  # A resource near its limit is affected by a trial once its load rose by this share of the margin.
 APPEAL_EXPONENT = 0.7  # Large flows are sampled more, as they change more,
 LEAST_APPEAL = 0.01  # but none never.
-BULKY_SHARE = 0.2  # A flow above this share of a typical link is misled by prices per Mbit/s, and needs the router.
+BULKY_SHARE = 0.2  # A flow above this share of a typical link is misled by prices per Mbit/s, and gets its own.
 CHAIN_SHARE_PRICED = 0.25  # A server is priced as if the flow had already put this share of its chain there.
 LAST_RESORT_EFFORT = 50_000  # Before a flow counts as having no route on a design.
-MAX_CACHED_NODES = 200  # Beyond this, keeping paths fresh costs more than the router does.
-PATH_LIFE = 40  # A tree of paths is used until this many routes have changed.
-UNCACHED_GREED = 1.0  # Without the cache the router has to hurry: its least fee and price are raised by this,
-UNCACHED_LINK_PRICE_FACTOR = 4  # and dearer hops narrow its search.
+SIGNPOST_LIFE = 40  # Signposts are used until this many routes have changed,
+ARCS_PER_SIGNPOST_LIFE = 40  # or on a large network one for every so many arcs in each block.
+FOLLOWING_GAIN = 0.01  # They are followed if a flow may gain this share of what a typical one pays on a full link,
+SEARCHING_GAIN = 0.5  # and the guided search, at five times the work, runs if it may gain this share more.
+GREED = 1.3  # That counts what is still to pay as this much more, and so takes up about half as many labels.
+SIMPLE_RIVALS = 3  # Among simple paths, so many ways to a node are followed up though they are dearer and slower.
+LABELS_PER_STATE = 8  # It gives up after so many labels for each node and stage.
 
 # Negotiation.
-NEGOTIATION_SHARE = 0.2  # Of a search's effort, at most.
+NEGOTIATION_SHARE = 0.12  # Of a search's effort, at most.
 TRIALS_PER_NEGOTIATION = 20  # A promising state is tried again now and then, as the weights have changed.
 PROGRESS = 0.85  # A round makes progress if it cuts the least overload so far to this share.
 PATIENCE = 5  # Rounds without progress before giving up,
 PATIENCE_WHEN_CLOSE = 20  # and more of them
 CLOSE_OVERLOAD = 0.01  # once the overload is worth less than this.
+GENTLE_GROWTH = 1.16  # In a gentle round, the weight of an overloaded resource grows by up to this factor.
+LESSON_SHARE = 0.15  # The annealing keeps this share of the weights that gentle rounds have added in vain.
+MOST_TOLLED_OVERLOAD = 0.06  # Tolls follow them only below this: more is no matter of packing.
 TOLL_GROWTH = 1.3  # Each round, an overloaded resource's toll grows by this factor
-TOLL_STEP = 0.3  # and by this share of its weight,
-WEIGHT_GROWTH = 1.15  # which grows too.
-TOLL_DECAY = 0.97  # Other tolls fade slowly, so that flows do not rush back.
-NEGOTIATION_SAMPLE = 150  # Flows rerouted in a round: few, against herding,
+TOLL_STEP = 0.3  # and by this share of its weight.
+TOLL_DECAY = 0.99  # Other tolls fade slowly, so that flows do not rush back.
+NEGOTIATION_SAMPLE = 250  # Flows rerouted in a round: few, against herding,
 FLOWS_PER_SAMPLED = 20  # or one in this many.
-ROUTER_SHARE = 0.1  # While a link is overloaded, so many go to the router, which knows more paths than the cache.
+EXCHANGED_STOPS = 7  # Up to this many go each way in an exchange, chosen from 2 to the power of twice this many sets.
+EXCHANGE_NOISE = 3  # In logarithms, how far their sizes may be from the one that is wanted.
+LEAST_EXCHANGE_GAIN = 0.01  # Of the overload,
+EXCHANGE_FAILURES = 6  # or it is undone, and after so many of those it is the tolls' turn again.
 
 # Ruin and recreate.
 MOST_REMOVED = 8  # Few, so that a step is cheap and often no worse.
@@ -193,15 +225,37 @@ SITE_BOUND_SHARE = 0.8  # Of the time left, for the bound,
 MOST_SITE_S = 120  # counting no more than this,
 WORTHWHILE_SHARE = 0.1  # and only while it could close this share of the gap,
 SITE_PATIENCE = 0.2  # and has done so within this share of its time.
-SITE_NODE_LIMIT = 20  # Under an iteration limit, this stands in for time.
 PACKING_NODE_LIMIT = 20  # Like servers make packing slow to prove,
 PACKING_GAP = 0.005  # and the search moves instances anyway.
 MISSING_FEE = 2  # An instance that finds no room costs more than a server would.
+
+# Prices on links and servers. Steps are in shares of what a typical flow should come to pay.
+MOST_LAGRANGIAN_WORK = 100_000_000  # In a round, in additions. A few hundred rounds are needed.
+SERVERS_OF_OVERHEAD = 10  # A round's work is as if there were this many more servers,
+DIJKSTRA_WORK = 10  # and this much for each arc of each search for paths.
+LAGRANGIAN_ROUND_S, LAGRANGIAN_WORK_S = 3e-4, 4e-10  # What a round and an addition count for under an iteration limit.
+SIZE_CLASSES = 5  # Large flows cannot use small links, and each class of them needs paths of its own.
+LEAST_ARC_PRICE = 1e-6  # Keeps the cheapest ways short.
+FRESH_SLOPE_SHARE = 0.15  # Cheapest routes jump about, so prices follow a running mean of their overuse,
+MOST_OVERUSE = 3  # which counts for at most this many times a limit.
+CPU_STEP, STOP_STEP = 1.5, 0.5  # Against a link's step.
+ROOT_STEP, LAST_ROOT_STEP, ROOT_ROUNDS = 0.07, 0.01, 300  # For the first cut, where servers may be partly on.
+FRESH_CORE_SHARE = 0.05  # The running mean of those servers is the core,
+CORE_FACTOR, LEAST_CORE = 1.1, 0.02  # made a little larger so that it carries the traffic.
+OUT_SHARE = 0.6  # A cut is made this far from the core towards the master's answer, so that it rules out many others.
+CUT_STEP, LAST_STEP_SHARE, CUT_ROUNDS = 0.05, 0.3, 40  # It starts from the last cut's prices.
+TEST_STEP = 1.0  # A test of one set of servers starts from equal prices.
+LEAST_DEPTH = 1e-4  # HiGHS might not notice a shallower cut.
+TARGET_RISE = 0.005  # While cuts are found, the master stops at an answer within this share of its bound.
+# First step, last step and rounds, for the limit on priority. The first stage only asks whether all flows may fit.
+ADMISSION_STAGES = (0.1, 0.03, 40), (0.03, 0.003, 300), (0.005, 0.0005, 600)
 
 # The bound. Sizes are columns of the exact model.
 TINY_MODEL = 1_500  # Solved whole at once.
 SMALL_MODEL = 20_000  # Solved whole once the master is stuck.
 MEDIUM_MODEL = 60_000  # Solved on one set of servers at a time.
+FIRST_VISITORS = 500  # A server's useful CPU is first sought among this many flows, then twice as many, and so on.
+VISITORS_DECAY = 0.9  # The next server begins with this share of those that it took.
 COVERS_PER_ROUND = 60  # Enough to move the master far, without swelling it.
 COVER_PROOF_EFFORT = 50_000  # A harder proof that a flow has no route is not worth its cover.
 FLOWS_PER_SLICE = 500  # Tested between looks at the clock.
@@ -216,16 +270,7 @@ LEAST_EXACT_S = 1.0  # A solve on one set of servers gets as long as all work so
 EXACT_SHARE_OF_REST = 0.25  # or this share of the time left,
 MOST_EXACT_REST_S = 20  # counting no more than this.
 REST_STEPS = 200  # Left to the search between two proofs, since the admission may go on changing for a while.
-NODE_LIMIT = 200  # Under an iteration limit, this stands in for HiGHS's time limits,
-WHOLE_COLUMNS_PER_ITERATION = 2  # and an exact solve must be in proportion to the iterations asked for.
-PART_COLUMNS_PER_ITERATION = 20
 # The master and the placements are small and solved often, so HiGHS's heuristics cost more than they find.
-LEAN_HIGHS: dict[str, Any] = {
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_allow_restart": False,
-}
+LEAN_HIGHS: dict[str, Any] = NO_SUBMODELS | {"mip_heuristic_run_feasibility_jump": False, "mip_allow_restart": False}
 # Presolve would take out the site model's counts by site, which are the best columns to branch on.
 SITE_HIGHS: dict[str, Any] = LEAN_HIGHS | {"presolve": "off"}

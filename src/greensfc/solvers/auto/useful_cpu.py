@@ -8,6 +8,7 @@ from ...routing.compiled import Array, kernel
 from ...routing.ledger.fits import has_slots, in_reach, stops_fit
 from ...routing.ledger.uses import Ledger, traffic_of
 from ...routing.network import Network
+from . import tuning
 
 
 def useful_cpu(net: Network, certain: Array) -> Array:
@@ -18,22 +19,36 @@ def useful_cpu(net: Network, certain: Array) -> Array:
     inward = np.bincount(net.arcs["head"], arc_limits, nodes) - np.bincount(flows["target"], crossing, nodes)
     outward = np.bincount(net.arcs["tail"], arc_limits, nodes) - np.bincount(flows["source"], crossing, nodes)
     useful, empty = net.limit[net.of_servers].copy(), new_ledger(net)
+    count = tuning.FIRST_VISITORS
+    for server, node in enumerate(net.servers["node"].tolist()):
+        # Most servers can be filled by a few of the flows, and then the rest need no look.
+        while True:
+            some = net._replace(flows=flows[:count])
+            brought = _most_brought(some, empty, server, min(inward[node], outward[node]), useful[server])
+            if brought >= useful[server] or count >= len(flows):
+                break
+            count *= 2
+        useful[server] = min(useful[server], brought)
+        count = max(tuning.FIRST_VISITORS, int(tuning.VISITORS_DECAY * min(count, 2 * len(flows))))
+    return np.where(net.may_host.any(axis=1), useful, 0)
+
+
+def _most_brought(net: Network, empty: Ledger, server: int, room: float, enough: float) -> float:
+    """The CPU that flows can bring to a server, if its node has this much room for traffic that passes; or `enough`."""
+    flows, node = net.flows, net.servers["node"][server]
     # Replies come in where the flow goes out, so a visit takes all of its traffic each way.
     traffic = traffic_of(flows)
     per_visit, per_flow = np.empty((2, len(flows)))
-    for server, node in enumerate(net.servers["node"].tolist()):
-        measure_visits(net, empty, server, per_visit, per_flow)
-        # A flow makes a visit for nothing where it begins and where it ends; every other takes a way in and a way out.
-        free_visits = np.add(flows["source"] == node, flows["target"] == node, dtype=int)
-        free = per_visit * traffic * free_visits
-        rest = np.maximum(per_flow * traffic - free, 0)
-        takers, room = np.flatnonzero(rest > 0), min(inward[node], outward[node])
-        if len(takers) and min(room * per_visit[takers].min(), rest.sum()) >= useful[server]:
-            continue
-        takers = takers[np.argsort(-per_visit[takers])]
-        brought = fractional_knapsack(room, rest[takers] / per_visit[takers], rest[takers])
-        useful[server] = min(useful[server], (min(free.sum(), per_flow @ traffic) + brought) * (1 + 1e-9) + 1e-12)
-    return np.where(net.may_host.any(axis=1), useful, 0)
+    measure_visits(net, empty, server, per_visit, per_flow)
+    # A flow makes a visit for nothing where it begins and where it ends; every other takes a way in and a way out.
+    free = per_visit * traffic * np.add(flows["source"] == node, flows["target"] == node, dtype=int)
+    rest = np.maximum(per_flow * traffic - free, 0)
+    takers = np.flatnonzero(rest > 0)
+    if len(takers) and min(room * per_visit[takers].min(), rest.sum()) >= enough:
+        return enough
+    takers = takers[np.argsort(-per_visit[takers])]
+    brought = fractional_knapsack(room, rest[takers] / per_visit[takers], rest[takers])
+    return float(min(free.sum(), (per_flow * traffic).sum()) + brought) * (1 + 1e-9) + 1e-12
 
 
 def fractional_knapsack(capacity: float, sizes: Array, values: Array) -> float:

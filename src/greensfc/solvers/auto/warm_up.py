@@ -20,11 +20,14 @@ from ..reconfiguration import mark_moved, previous_routes, total_fees
 from ..sequential import Rule, place_flows
 from .covers import find_stranded, new_probe, widen
 from .designs import Goal, new_draft, propose
-from .path_cache import new_path_cache
-from .penalties import new_penalties
+from .penalties import new_penalties, total_penalty
+from .prices.lagrangian import new_choices, new_prices, new_tables
+from .prices.priced_routes import Ways, measure_runs, price_routes
 from .random_state import new_random_state
-from .rerouting import fill_queue, new_round, reroute_queue, total_penalty
+from .rerouting import new_rerouter, reroute_queue
+from .rounds import fill_queue, focus_on_additions, new_round
 from .ruin_and_recreate import remove_flows, return_flows
+from .trials import new_trials, try_designs
 from .useful_cpu import measure_visits
 
 
@@ -63,17 +66,23 @@ def _calls() -> list[tuple[Any, ...]]:
     random_state = new_random_state(np.random.default_rng(0))
     penalties, state = new_penalties(net, 1.0), new_round(net, flags, random_state)
     draft, goal = new_draft(net, design, reals, random_state), Goal(np.zeros((0, 2), np.int32), 0.0, 0.0, 0)
-    probe = new_probe(net)
+    probe, tables = new_probe(net), new_tables(net)
+    rerouter = new_rerouter(net, work, previous, state)
+    ways = Ways(reals, net.delay_to, tables.stop_costs, tables.stop_costs)
     return [
         (total_penalty, ledger, penalties, state.flows),
         (propose, net, draft, design, ledger.uses, 0, goal),
         (fill_queue, net, ledger, penalties, design, state, 0, 0),
         (mark_moved, previous, ledger, flags),
+        (focus_on_additions, net, design, design, flags),
+        (price_routes, net, indices, new_prices(net, reals), ways, tables, new_choices(net)),
+        (measure_runs, net, ledger, tables.ends),
         (total_fees, previous, ledger),
         (find_stranded, net, probe, design, indices, indices),
         (measure_visits, net, ledger, 0, reals, reals),
         (remove_flows, net, ledger, flags, 0, 0, indices, random_state),
-        (reroute_queue, net, ledger, penalties, costs, work, new_path_cache(net), previous, state, 0.0),
+        (reroute_queue, net, ledger, penalties, rerouter),
+        (try_designs, net, net, ledger, penalties, rerouter, new_trials(net, draft, design, ledger), goal.covers),
         (return_flows, net, ledger, previous, indices, False),
         (add_routes, net, ledger, indices, indices, ledger.pool),
         (widen, net, probe, work, 0, False, probe.added, flags),

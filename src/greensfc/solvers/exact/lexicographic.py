@@ -24,11 +24,11 @@ ADMISSION_SHARE = 0.75
 
 
 class LexicographicSolver:
-    """Gives the incumbent plans and bounds. `tick` is called a few times a second; `options` go to HiGHS."""
+    """Gives the incumbent plans and bounds. `tick` is called a few times a second."""
 
-    def __init__(self, job: Job, incumbent: Incumbent, tick: Callable[[], None] = lambda: None, **options: int) -> None:
+    def __init__(self, job: Job, incumbent: Incumbent, tick: Callable[[], None] = lambda: None) -> None:
         self.job, self.incumbent = job, incumbent
-        self.tick, self.options = tick, options
+        self.tick = tick
         self.weighs_changes = incumbent.objective.change_weight > 0
         previous = job.previous.crossings if job.previous and self.weighs_changes else None
         self.layered = self._new_model(previous)
@@ -113,10 +113,8 @@ class LexicographicSolver:
 
         while job.clock.left and job.clock.elapsed < end:
             seen, start = 0, self._start()
-            # Under a node limit the run must be repeatable, so nothing may depend on when it is looked at.
-            onlooker = None if "mip_max_nodes" in self.options else watch
             answer = layered.model.solve(
-                costs, job.clock, start, end - job.clock.elapsed, onlooker, random_seed=job.seed % 2**31, **self.options
+                costs, job.clock, start, end - job.clock.elapsed, watch, random_seed=job.seed % 2**31
             )
             detached = layered.decode(answer.solutions[-1])[1] if answer.solutions and layered.rewards_cycles else {}
             if watch(answer) or not (answer.finished and detached and costs.min() >= 0):

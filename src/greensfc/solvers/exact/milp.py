@@ -10,11 +10,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...routing.compiled import Array
-from ..job import Clock
+from ..job import Clock, WorkClock
 from ..objective import PROOF_TOLERANCE
 
 # HiGHS can be deaf for seconds on end. After this long, it is left to finish on its own thread.
 PATIENCE_S = 0.1
+# HiGHS tells nothing of its work but that it has reached another point where it could be stopped. For a WorkClock,
+# these are the typical seconds to the first such point, to each further one at the root, and to each in the tree: so
+# much in any case, and so much for each entry of the matrix.
+START_S, ROOT_ROUND_S, TREE_ROUND_S = (1e-3, 1e-5), (5e-4, 4e-6), (1e-4, 1e-6)
+# The first linear program slows down by this many entries.
+START_DOUBLES_AT = 5000
+# Heuristics that solve a model of their own, which nothing counts or stops.
+NO_SUBMODELS: dict[str, Any] = {
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass
@@ -105,18 +117,30 @@ class Model:
         watch: Callable[[Answer], bool] | None = None,
         **options: Any,
     ) -> Answer:
-        """Minimise. `watch` sees the answer so far a few times a second, and ends the run by returning True."""
+        """Minimise. `watch` sees the answer so far a few times a second, and ends the run by returning True.
+
+        By a WorkClock the run must be repeatable, so nobody watches, and none starts whose first step is too much.
+        """
         if not clock.left:
             return Answer()
+        answer, cancelled, wall = Answer(), threading.Event(), clock
+        entries, end = sum(len(part[0]) for part in self._entries), clock.elapsed + min(clock.left, seconds)
+        if isinstance(clock, WorkClock):
+            wall, watch, seconds, options = clock.wall, None, np.inf, options | NO_SUBMODELS
+            first_s = _seconds(START_S, entries * (1 + entries / START_DOUBLES_AT))
+            if clock.elapsed + first_s > end:
+                clock.charge(_seconds(TREE_ROUND_S, entries))
+                return answer
+            clock.charge(first_s)
         highs = self._to_highs(costs, **options)
-        highs.setOptionValue("time_limit", min(clock.left, seconds, 1e9))
+        highs.setOptionValue("time_limit", min(wall.left, seconds, 1e9))
         if start is not None:
             highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start)
-        answer, cancelled = Answer(), threading.Event()
 
         def poll(event: Any) -> None:
             answer.bound = max(answer.bound, event.data_out.mip_dual_bound)
-            if cancelled.is_set():
+            clock.charge(_seconds(TREE_ROUND_S if event.data_out.mip_node_count else ROOT_ROUND_S, entries))
+            if cancelled.is_set() or clock.elapsed > end:
                 event.interrupt()
 
         def run() -> None:
@@ -137,8 +161,8 @@ class Model:
         thread = threading.Thread(target=run, name="highs")
         thread.start()
         try:
-            while thread.is_alive() and clock.left and not (watch and watch(answer)):
-                thread.join(min(0.05, clock.left))
+            while thread.is_alive() and wall.left and not (watch and watch(answer)):
+                thread.join(min(0.05, wall.left))
         finally:
             cancelled.set()
         thread.join(PATIENCE_S)
@@ -150,7 +174,12 @@ _ORDERLY_ENDS = (
     highspy.HighsModelStatus.kTimeLimit,
     highspy.HighsModelStatus.kInterrupt,
     highspy.HighsModelStatus.kSolutionLimit,
+    highspy.HighsModelStatus.kObjectiveTarget,
 )
+
+
+def _seconds(rates: tuple[float, float], entries: float) -> float:
+    return rates[0] + rates[1] * entries
 
 
 def safe(bound: float) -> float:

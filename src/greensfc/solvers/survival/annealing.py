@@ -30,6 +30,7 @@ class ProtectedAnnealing(Annealing):
 
     incumbent: ProtectedIncumbent
     negotiation_share = tuning.NEGOTIATION_SHARE
+    pace = tuning.PACE
 
     def __init__(self, job: Job, incumbent: ProtectedIncumbent, cuts: FailureCuts, rng: np.random.Generator) -> None:
         net, hopeless = job.net, incumbent.hopeless
@@ -117,15 +118,23 @@ class ProtectedAnnealing(Annealing):
             tuning.ROLE_ODDS,
         ]
 
-    def _try(self, move: int, allowance: float) -> bool:
+    def _relieve(self) -> None:
+        """Here only negotiation tells what is overloaded, since a failure's flows count too."""
+
+    def _try(self) -> tuple[int, bool]:
+        """One trial, which is as much work as several without failures."""
         rng, present = self.rng, self.state.outline
+        odds = np.cumsum(self._move_odds())
+        move = int(np.searchsorted(odds, rng.random() * odds[-1]))
+        temperature = tuning.SLOT_TEMPERATURE if move == designs.CHANGE_SLOTS else tuning.TEMPERATURE
+        allowance = temperature * self.typical_w * rng.exponential()
         most_w = self.outliner.watts(present) + self._rise(move) * self.typical_w
         steps = int(tuning.LEAST_STEPS * (tuning.MOST_STEPS / tuning.LEAST_STEPS) ** rng.random())
         upset = tuning.TYPICAL_UPSET * rng.exponential() ** 2
         outline = self.outliner.propose(
             present, move, most_w, upset, tuning.SLOT_STEPS if move == designs.CHANGE_SLOTS else steps
         )
-        return outline is not None and self.state.try_out(outline, most_w, allowance)
+        return 1, outline is not None and self.state.try_out(outline, most_w, allowance)
 
     def _rise(self, move: int) -> float:
         """In typical servers, how much more than the present outline a proposal may draw."""

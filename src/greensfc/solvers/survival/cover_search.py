@@ -12,6 +12,7 @@ from ...routing.compiled import Array, Row, inner, records
 from ...routing.ledger.fits import has_place, may_place
 from ...routing.network import Network
 from ..auto import designs
+from ..auto import tuning as auto_tuning
 from ..auto.designs import DECISIVE, NO_SERVER, Draft, place_function
 from ..auto.random_state import below, uniform
 from . import tuning
@@ -44,8 +45,10 @@ class Search(NamedTuple):
 def new_draft(net: Network, useful: Array, spare_useful: Array, random_state: Array) -> Draft:
     """Its servers' `closed` means that the move has settled their role."""
     flags = dict.fromkeys(("on", "closed", "standby"), np.bool_)
-    servers = records(len(net.servers), **flags, useful=np.float64, spare_useful=np.float64)
+    reals = dict.fromkeys(("useful", "spare_useful", "handicap"), np.float64)
+    servers = records(len(net.servers), **flags, **reals)
     servers["useful"], servers["spare_useful"] = useful, spare_useful
+    designs.favour_thrift(net, servers, auto_tuning.OPENING_EXPONENT)
     return designs.new_draft(net, np.zeros_like(net.may_host), useful, random_state)._replace(servers=servers)
 
 

@@ -1,11 +1,9 @@
 """Raises the bounds on protected plans: on their loss first, and then on their power."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ..auto import tuning as auto_tuning
 from ..auto.sizing.counts import needs_sizing
 from ..exact.layered import size_of
 from ..job import Job
@@ -23,7 +21,6 @@ from .proof.sites import ProtectedSiteProver
 class ProtectedProver:
     def __init__(self, job: Job, incumbent: ProtectedIncumbent, cuts: FailureCuts, rng: np.random.Generator) -> None:
         self.job, self.incumbent, self.cuts, self.rng = job, incumbent, cuts, rng
-        self.limits: dict[str, Any] = {} if job.iterations is None else {"mip_max_nodes": auto_tuning.NODE_LIMIT}
         self.size = size_of(job.net) * (1 + len(incumbent.threats.failures))
         self.designs: DesignProver | None = None
         #: By failure, what it is proven to lose. That stays true if more is admitted.
@@ -77,10 +74,7 @@ class ProtectedProver:
         yield from sites.steps() if sites else ()
 
     def _solve_exactly(self) -> Iterator[bool]:
-        """Without a clock to stop it, that must be in proportion to the steps that were asked for."""
-        job, incumbent, most = self.job, self.incumbent, constants.SMALL_MODEL
-        if job.iterations is not None:
-            most = min(most, constants.TINY_MODEL + constants.COLUMNS_PER_ITERATION * job.iterations)
-        if self.size <= most and job.clock.left and not incumbent.within(0):
-            ProtectedSolver(Mender(job, incumbent.hopeless, self.rng), incumbent, **self.limits).solve()
+        job, incumbent = self.job, self.incumbent
+        if self.size <= constants.SMALL_MODEL and job.clock.left and not incumbent.within(0):
+            ProtectedSolver(Mender(job, incumbent.hopeless, self.rng), incumbent).solve()
             yield True

@@ -14,6 +14,7 @@ from ...routing.ledger.draws import power_of
 from ...routing.ledger.fits import positive
 from ...routing.ledger.uses import Ledger
 from ..auto import tuning as auto_tuning
+from ..auto.negotiation import negotiate
 from ..auto.relaxed_plan import RelaxedPlan
 from . import tuning
 from .mender import Mender
@@ -68,14 +69,14 @@ class Room:
     def _negotiate(self) -> tuple[Ledger, float]:
         """Within the lowered limits if that can be done, or else within the true ones."""
         plan = self.plan
-        ledger, overload = plan.negotiate(self.typical_w)
+        ledger, overload = negotiate(plan, self.typical_w)
         if not overload or not (ledger.load > positive(self.limits)).any():
             return ledger, 0.0
         start, lowered = plan.ledger, plan.penalties["limit"].copy()
         if (lowered == self.limits).all():
             return ledger, overload
         plan.ledger, plan.penalties["limit"] = ledger, self.limits
-        ledger, overload = plan.negotiate(self.typical_w)
+        ledger, overload = negotiate(plan, self.typical_w)
         plan.ledger, plan.penalties["limit"] = start, lowered
         self.give_back(tuning.FAILED_RESERVE_SHARE)
         return ledger, overload

@@ -10,17 +10,18 @@ from ...routing.ledger.fits import LEAST_LIMIT, fixed_limits, positive
 from ...routing.ledger.uses import NO_RESOURCE, Ledger, second_use_of, tally, traffic_of, use_of
 from ...routing.network import Network
 from ...routing.steps import is_crossing
-from ..auto.penalties import penalty
+from ..auto.negotiation import negotiate
+from ..auto.penalties import is_served, penalty
 from ..auto.random_state import new_random_state
 from ..auto.relaxed_plan import RelaxedPlan
-from ..auto.rerouting import AFFECTED, DISPLACED, fill_queue, is_served
+from ..auto.rounds import AFFECTED, DISPLACED, fill_queue
 from ..job import Job
 from ..reconfiguration import previous_routes
 from . import tuning
 from .protection import LOST, Repair, repair_in
 from .threats import Threats
 
-# Remembered paths go round a failed arc at this price; the router knows it by its limit.
+# Signposts go round a failed arc at this price; the router knows it by its limit.
 BARRED_PRICE = 1e30
 
 
@@ -70,23 +71,23 @@ class Scene(RelaxedPlan):
         self.prepare_trial()
         self.effort += tuning.ENTER_EFFORT + tuning.HIT_FLOW_EFFORT * len(hit)
 
-    def _spare_steps(self) -> int:
+    def spare_steps(self) -> int:
         return tuning.SPARE_STEPS_PER_FLOW * len(self.flows) + 4 * len(self.job.work.steps)
 
     def route_the_rest(self) -> int:
         """The largest first. Returns -1, or a flow that has no route on what runs; that one is no longer wanted."""
         fill_queue(self.net, self.ledger, self.penalties, self.design, self.state, DISPLACED, 0)
-        stranded = self._reroute_in_order(-self._traffic, 0.0)
+        stranded = self._reroute_in_order(-self._traffic)
         if stranded >= 0:
             self.state.flows["wanted"][stranded] = False
         return stranded
 
-    def _reroute_in_order(self, key: Array, router_share: float) -> int:
+    def _reroute_in_order(self, key: Array) -> int:
         queue, stranded = self.state.queue[: self.state.totals[0]["queued"]], -1
         queue[:] = queue[np.argsort(key[queue], kind="stable")]
         while stranded < 0 and not self.finished_round and self.job.clock.left:
-            self.ledger = with_room(self.ledger, self._spare_steps())
-            stranded = self.work_off(self.ledger, self.penalties, router_share)
+            self.ledger = with_room(self.ledger, self.spare_steps())
+            stranded = self.work_off(self.ledger, self.penalties)
         return stranded
 
     def relieve(self, most: int) -> None:
@@ -105,7 +106,7 @@ class Scene(RelaxedPlan):
         """Negotiate, and return the overload that is left."""
         if not self.excess().any():
             return 0.0
-        self.ledger, overload = self.negotiate(typical_w)
+        self.ledger, overload = negotiate(self, typical_w)
         return overload
 
     def shed(self, share: float) -> None:
@@ -120,7 +121,7 @@ class Scene(RelaxedPlan):
         terms["toll"], state.flows["rejection_fee"][flows] = tuning.HARD_TOLL * self.first_weights, fee
         state.queue[: len(flows)] = flows
         state.totals["queued"], state.totals["done"] = len(flows), 0
-        self._reroute_in_order(-self.net.flows["priority"] / (self._traffic + 1e-9), 1.0)
+        self._reroute_in_order(-self.net.flows["priority"] / (self._traffic + 1e-9))
         terms["toll"], state.flows["rejection_fee"][flows] = 0, np.inf
         self.shed(1.0)
 

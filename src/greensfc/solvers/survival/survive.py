@@ -92,8 +92,8 @@ def _first_share(job: Job) -> float:
 
 def _part_of(job: Job, share: float) -> Job:
     """With this share of the time that is left, and of the iterations."""
-    clock, steps = job.clock, None if job.iterations is None else int(np.ceil(share * job.iterations))
-    return replace(job, on_progress=None, clock=clock.until(clock.elapsed + share * clock.left), iterations=steps)
+    steps = None if job.iterations is None else int(np.ceil(share * job.iterations))
+    return replace(job, on_progress=None, clock=job.clock.part(share), iterations=steps)
 
 
 def _with_grace(job: Job) -> Job:

@@ -7,15 +7,20 @@ import numpy as np
 from ...routing.booking import checkpoint, copy_of, roll_back
 from ...routing.compiled import Array
 from ...routing.ledger.draws import servers_in_use
-from ...routing.network import server_resource
+from ...routing.network import Network
 from ..auto import tuning as auto_tuning
 from ..auto.annealing import Annealing
 from ..auto.designs import ONLY_REPAIR
-from ..auto.rerouting import AFFECTED, DISPLACED, fill_queue
+from ..auto.rounds import AFFECTED, DISPLACED, focus_on_additions
 from . import tuning
 from .incumbent import Protected
 from .outlines import Outline, Outliner, outline_of
 from .strain import Strain
+
+
+def _near(net: Network, arcs: Array, servers: Array) -> Array:
+    nodes = np.concatenate([net.arcs["head"][arcs], net.arcs["tail"][arcs], net.servers["node"][servers]])
+    return np.asarray((net.hops_to[np.ix_(net.servers["node"], nodes)] <= 1).any(axis=1))
 
 
 class Trials:
@@ -27,12 +32,7 @@ class Trials:
         #: The last one that was accepted.
         self.outline = Outline(chain.design, np.zeros_like(chain.design))
         #: [failure, server]: it takes down something at the server's node, or next to it.
-        self._near = np.array(
-            [
-                chain.nearby[:, np.append(parts.arcs, server_resource(chain.net, parts.servers))].any(axis=1)
-                for parts in strain.threats.parts
-            ]
-        )
+        self._near = np.array([_near(chain.net, parts.arcs, parts.servers) for parts in strain.threats.parts])
         self._rejected: set[bytes] = set()
         # Of accepted trials: by how much their cost was too high at first, for each unit of the penalties' scale.
         self._early_excesses = deque([tuning.FIRST_EXCESS * chain.typical_w], tuning.REMEMBERED_EXCESSES)
@@ -128,21 +128,11 @@ class Trials:
 
     def _route_displaced(self, most: float) -> int:
         """Returns a flow that has no route, or -1. The round stays unfinished once its cost is beyond hope."""
-        plan, most = self.plan, most + self._hope()
-        totals = plan.state.totals[0]
-        fill_queue(plan.net, plan.ledger, plan.penalties, plan.design, plan.state, DISPLACED, 0)
-        queued = int(totals["queued"])
-        chunk = max(tuning.LEAST_CHUNK, queued // tuning.MOST_CHUNKS)
-        for end in [*range(chunk, queued, chunk), queued]:
-            totals["queued"] = end
-            flow = plan.work_off(plan.ledger, plan.penalties, 0.0)
-            totals["queued"] = queued
-            if flow >= 0:
-                return flow
-            if plan.cost > most:
-                totals["done"] = -1
-                break
-        return -1
+        totals = self.plan.state.totals
+        totals["hopeless_at"] = most + self._hope()
+        flow = self.plan.reroute(DISPLACED, 0)
+        totals["hopeless_at"] = np.inf
+        return flow
 
     def _hope(self) -> float:
         """How much further rerouting has been seen to gain. Now and then there is no limit, so that this can rise."""
@@ -154,7 +144,7 @@ class Trials:
     def _relieve(self, most: float, most_moves: float) -> float:
         """Reroute flows near the change until the normal cost is below `most`. Infinite once there is no hope."""
         chain, plan, before = self.chain, self.plan, self.outline.active
-        plan.state.focus[:] = chain.nearby[(plan.design & ~before).any(axis=1)].any(axis=0)
+        focus_on_additions(plan.net, before, plan.design, plan.state.focus)
         sample = max(auto_tuning.LEAST_SAMPLE, int(auto_tuning.SAMPLE_SHARE * plan.state.totals[0]["queued"]))
         cost = np.inf
         for _ in range(auto_tuning.MOST_ROUNDS):

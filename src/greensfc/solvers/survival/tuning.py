@@ -79,6 +79,9 @@ SETTLING_ROLE_ODDS = 0.3  # and roles.
 RISES_TO_ADOPT = (1e-6, 0.7, 1.5, 1e9)  # A design that strands flows gets as few more watts as will mend it.
 
 # Moves.
+TEMPERATURE = 0.06  # Low, since designs differ by a fraction of a server.
+SLOT_TEMPERATURE = 0.008  # Changes of slots are many and small, so they run cooler.
+PACE = 4  # A trial is several times the work of one without failures, so the penalties' weights move faster in it.
 SWAP_ODDS = 0.3  # Most gains come from swapping servers.
 CLOSE_ODDS = 0.15  # The cover search makes up for a closed server, so this fits more often than without failures.
 SLOT_ODDS = 0.15  # It also changes slots in every other move.
@@ -120,8 +123,6 @@ ENTRIES_PER_EFFORT = 40  # The search's own count of what it has read.
 # Trials.
 RETRY_CHANCE = 0.1  # Routing is random, so a rejected design may pass another time.
 REPAIRS_PER_TRIAL = 4  # Of a design that strands flows.
-LEAST_CHUNK = 20  # Displaced flows are routed in chunks, so that a hopeless trial ends early;
-MOST_CHUNKS = 6  # but each look costs a call.
 FIRST_EXCESS = 5  # How much too dear a trial may look at first. That is learnt
 REMEMBERED_EXCESSES = 30  # from so many accepted ones,
 EXCESS_QUANTILE = 0.8  # leaving out the luckiest,

@@ -9,7 +9,7 @@ from ...routing.compiled import load
 from ..auto import warm_up
 from ..auto.penalties import new_penalties
 from ..auto.random_state import new_random_state
-from ..auto.rerouting import new_round
+from ..auto.rounds import new_round
 from .cover_counts import index_covers, new_counts
 from .cover_search import Goal, new_draft, new_search
 from .proposals import propose

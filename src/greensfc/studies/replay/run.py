@@ -5,6 +5,7 @@ import os
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta, tzinfo
 from io import BufferedIOBase
 from pathlib import Path
@@ -40,6 +41,7 @@ def replay(
     minimize: Minimize = "power",
     survive: str | Iterable[str] | None = None,
     seed: int = 0,
+    iterations: int | None = None,
     max_step: timedelta | str | None = None,
     log: str | os.PathLike[str] | None = None,
     on_progress: Listener | None = None,
@@ -52,12 +54,22 @@ def replay(
         failures: each like "server:ID@TIME/DURATION", or with link:A>B, node:ID or risk:ID.
         minimize: power, cost or carbon.
         survive: keep standbys and repairs for any one failure of these kinds: server, link, node, risk.
+        iterations: the steps of each run of auto, 60 by default. More find better plans, and take longer.
         max_step: count no more than this of any step, such as "15m", to leave gaps out.
         log: a file that gets a line of JSON for each step.
         on_progress: called with the steps done and the steps in all.
     """
     setting = Setting(
-        problem, series, score_from, failures, routing, seed, max_step, minimize=minimize, survive=survive
+        problem,
+        series,
+        score_from,
+        failures,
+        routing,
+        seed,
+        max_step,
+        minimize=minimize,
+        survive=survive,
+        iterations=iterations,
     )
     with nullcontext() if log is None else writing(Path(log)) as file:
         return setting.run(policy, file, on_progress)
@@ -78,6 +90,7 @@ class Setting:
         zone: tzinfo = UTC,
         minimize: Minimize = "power",
         survive: str | Iterable[str] | None = None,
+        iterations: int | None = None,
     ) -> None:
         if routing not in ("walk", "simple"):
             raise InputError(f"routing: {routing!r} is unknown; the choices are walk and simple")
@@ -85,9 +98,13 @@ class Setting:
             raise InputError(f"seed: {seed!r} is not a whole number from 0 up")
         if minimize not in tuple(MEASURES):
             raise InputError(f"minimize: {minimize!r} is unknown; the choices are power, cost and carbon")
+        if iterations is not None and not (isinstance(iterations, int) and iterations >= 0):
+            raise InputError(f"iterations: {iterations!r} is not a whole number from 0 up")
         Tariffs(problem).require(minimize)
         self.problem = problem
         self.options = Options(routing=routing, seed=seed, minimize=minimize, survive=failure_kinds(survive))
+        if iterations is not None:
+            self.options = replace(self.options, iterations=iterations)
         self.traffic = Traffic(problem, series, None if max_step is None else seconds(max_step, "--max-step"))
         texts = [failures] if isinstance(failures, str) else failures
         self.failures = read_failures(texts, problem, self.traffic, zone)

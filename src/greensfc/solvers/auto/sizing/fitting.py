@@ -17,9 +17,10 @@ from ...job import Job
 from ...reconfiguration import with_fees
 from ...sequential import Rule, by_priority, place
 from .. import tuning
+from ..negotiation import negotiate
 from ..random_state import new_random_state
 from ..relaxed_plan import RelaxedPlan
-from ..rerouting import AFFECTED, DISPLACED
+from ..rounds import AFFECTED, DISPLACED
 from .counts import Counts, by_function
 
 
@@ -50,7 +51,7 @@ class Fitting:
                 return None
             if sample:
                 plan.reroute(AFFECTED, sample)
-            plan.ledger, overload = plan.negotiate(self.typical_w)
+            plan.ledger, overload = negotiate(plan, self.typical_w)
             if not overload or growth == growths or not self.job.clock.left or not self._grow(proposal):
                 break
         plan.effort += tuning.NEGOTIATION_EFFORT_PER_FLOW * len(net.flows)

@@ -1,7 +1,6 @@
 """Solves the site model: for a design to start the search from, and for a bound."""
 
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
@@ -29,7 +28,6 @@ class SiteProver:
     def __init__(self, job: Job, incumbent: Incumbent, cuts: CutPool, priority: float) -> None:
         self.job, self.net = job, job.net
         self.incumbent, self.cuts, self.priority = incumbent, cuts, priority
-        self.limits: dict[str, Any] = {} if job.iterations is None else {"mip_max_nodes": tuning.SITE_NODE_LIMIT}
         self.sites = Sites(job.net)
         self.certain = Demand(job.net, incumbent.unroutable, priority).certain
         self.flows, self._covers_seen = np.flatnonzero(self.certain), 0
@@ -85,10 +83,8 @@ class SiteProver:
                 if self.certain[cover.flow]:
                     model.add_cover(cover)
             seconds = self._seconds(tuning.SITE_BOUND_SHARE)
-            watch = None if self.limits else self._watcher(model, tuning.SITE_PATIENCE * seconds)
-            answer = model.model.solve(
-                model.costs, clock, self._solution, seconds, watch, **tuning.SITE_HIGHS, **self.limits
-            )
+            watch = self._watcher(model, tuning.SITE_PATIENCE * seconds)
+            answer = model.model.solve(model.costs, clock, self._solution, seconds, watch, **tuning.SITE_HIGHS)
             self._note(model, answer)
             if answer.bound == np.inf and not self.incumbent.reaches(self.priority):
                 self.incumbent.rule_out(self.priority)
@@ -104,7 +100,7 @@ class SiteProver:
             yield True
 
     def _seconds(self, share: float) -> float:
-        return np.inf if self.limits else share * min(self.job.clock.left, tuning.MOST_SITE_S)
+        return share * min(self.job.clock.left, tuning.MOST_SITE_S)
 
     def _watcher(self, model: SiteModel, patience_s: float) -> Callable[[Answer], bool]:
         clock = self.job.clock

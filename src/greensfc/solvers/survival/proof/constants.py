@@ -26,7 +26,6 @@ PLACEMENT_ROUNDS = 200  # Of filling slots and learning covers, on one set of se
 # The exact model. Sizes are its columns, with all failures.
 TINY_MODEL = 4_000  # Solved at once.
 SMALL_MODEL = 40_000  # Solved once the master is stuck.
-COLUMNS_PER_ITERATION = 10  # Under an iteration limit, it must be in proportion to the iterations asked for.
 LOSS_SHARE = 0.6  # Of the time left. Loss comes first in the objective, but power should get some of it.
 
 # Loss.

@@ -1,7 +1,7 @@
 """Raises the bound on power by trying the master's designs, and telling it why each cannot do."""
 
 from collections.abc import Generator, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,6 @@ class DesignProver:
         bulky = _bulky(job)
         self.finder.needs_router[bulky] = self.failure_finder.needs_router[bulky] = True
         self.tightest_first = tightest_first(job.net)
-        self.limits: dict[str, Any] = {} if job.iterations is None else {"mip_max_nodes": auto_tuning.NODE_LIMIT}
         #: Roles of which one is needed by every plan that loses at most `_lost`, and admits as much as the best.
         self.alternatives: list[Array] = []
         self._lost = np.inf
@@ -64,11 +63,10 @@ class DesignProver:
             answer = master.model.solve(
                 master.costs,
                 clock,
-                seconds=np.inf if self.limits else seconds,
-                watch=None if self.limits else note,
+                seconds=seconds,
+                watch=note,
                 mip_rel_gap=master_gap(duty.incumbent),
                 **constants.MASTER_HIGHS,
-                **self.limits,
             )
             note(answer)
             yield True
@@ -77,9 +75,9 @@ class DesignProver:
             if answer.solutions:
                 solution = answer.solutions[-1]
                 found_fault = yield from self._fault(needs, solution[master.roles] > 0.5, master, solution)
-                if not found_fault and (answer.finished or self.limits):
+                if not found_fault and answer.finished:
                     return
-            elif answer.finished or self.limits or seconds >= auto_tuning.MOST_MASTER_S:
+            elif answer.finished or seconds >= auto_tuning.MOST_MASTER_S:
                 return
             if not answer.finished:
                 seconds *= 2

@@ -21,8 +21,8 @@ class ProtectedSolver(LexicographicSolver):
     incumbent: ProtectedIncumbent
     layered: ProtectedModel
 
-    def __init__(self, mender: Mender, incumbent: ProtectedIncumbent, **options: int) -> None:
-        super().__init__(mender.job, incumbent, lambda: None, **options)
+    def __init__(self, mender: Mender, incumbent: ProtectedIncumbent) -> None:
+        super().__init__(mender.job, incumbent)
         self.mender = mender
 
     def _new_model(self, previous: dict[int, list[int]] | None) -> ProtectedModel:
@@ -54,7 +54,7 @@ class ProtectedSolver(LexicographicSolver):
         """Any plan can be called protected, at some loss. So failures have no bearing on this."""
         incumbent, unprotected = self.incumbent, self.incumbent.unprotected
         if not incumbent.admits_most:
-            LexicographicSolver(self.job, unprotected, self.tick, **self.options).admit_most()
+            LexicographicSolver(self.job, unprotected).admit_most()
             incumbent.most_priority = min(incumbent.most_priority, unprotected.most_priority)
             self._offer_mended(unprotected.best, incumbent.plan.protection)
 

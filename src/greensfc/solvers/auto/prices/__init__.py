@@ -1,0 +1,1 @@
+"""Bounds from prices on links and servers."""
