@@ -19,7 +19,7 @@ from harness import row, table
 
 import greensfc
 
-PARTS = ("backbones", "scenarios", "large", "overloaded", "fresh", "limits", "authors")
+PARTS = ("backbones", "scenarios", "large", "overloaded", "limits", "authors")
 HEURISTICS = ("sfra", "nsf", "esfra", "3r", "ensf", "asr-like")
 RIVALS = ("ENSF", "3R", "Layered MILP")
 LARGE_LIMIT_S = {"tatanld": 30, "gabriel500": 60}
@@ -39,6 +39,7 @@ LAYERED_GRACE_S = 5
 class Run(NamedTuple):
     rejected: int
     priority: float
+    priority_bound: float
     power_w: float
     bound_w: float
     gap: float
@@ -49,18 +50,20 @@ class Run(NamedTuple):
     early_w: float
 
 
-def measure(problem, algorithm, routing, limit, seed=0, early_s=inf):
+def measure(problem, algorithm, routing, limit, seed=0, early_s=inf, gap=None):
     """The early figures are the last that were reported within `early_s`."""
     reports = []
-    options = {"routing": routing, "time_limit": limit, "seed": seed, "on_progress": reports.append}
+    options = {"routing": routing, "time_limit": limit, "seed": seed, "gap": gap, "on_progress": reports.append}
     plan, seconds, peak_mb = harness.timed_solve(problem, algorithm, **options)
     summary = plan.summary
     early = [report for report in reports if report.phase == "searching" and report.elapsed_s <= early_s]
     admitted = {route.flow for route in plan.routes}
+    priority = sum(flow.get("priority", 1) for flow in problem["flows"] if flow["id"] in admitted)
     bound_w = summary.power_bound_w or 0
     return Run(
         rejected=summary.rejected,
-        priority=sum(flow.get("priority", 1) for flow in problem["flows"] if flow["id"] in admitted),
+        priority=priority,
+        priority_bound=summary.admitted_priority_bound or priority,
         power_w=summary.power_w,
         bound_w=bound_w,
         gap=1 - bound_w / summary.power_w if summary.power_w else 0,
@@ -133,8 +136,8 @@ class Benchmark:
         slowest = max(run.seconds for run in runs)
         self.require(slowest <= 1.1 * limit + 0.5, f"{name}: took {slowest:.2f} s with a limit of {limit:g} s")
 
-    def runs(self, problem, routing, limit, early_s=inf):
-        return [measure(problem, "auto", routing, limit, seed, early_s) for seed in self.seeds]
+    def runs(self, problem, routing, limit, early_s=inf, gap=None):
+        return [measure(problem, "auto", routing, limit, seed, early_s, gap) for seed in self.seeds]
 
     def contest(self, name, problem, routing, limit, runs=None):
         """Give each rival the same limit as these runs of `auto`, which are made here unless they are given."""
@@ -158,7 +161,10 @@ class Benchmark:
         their_s = 0
         for name, routing, optimum_w in harness.known_optima(prefix, self.options):
             label = f"{name}, {routing}"
-            run, rivals, proof_s = self.contest(label, harness.read_problem(name, self.options), routing, limit)
+            problem = harness.read_problem(name, self.options)
+            run, rivals, proof_s = self.contest(
+                label, problem, routing, limit, self.runs(problem, routing, limit, gap=0)
+            )
             our_s += run.seconds
             their_s += limit if proof_s is None else proof_s
             our_cell = f"{run.seconds:.3f} s" if run.proven == 1 else "unproven"
@@ -188,7 +194,7 @@ class Benchmark:
 
     def large(self):
         table("Problem", "Limit", "`auto`", "Bound", "Gap", "Time", "Peak memory", *RIVALS)
-        for name, problem in self.chosen(problems.LARGE):
+        for name, problem in self.chosen(LARGE_LIMIT_S):
             limit = LARGE_LIMIT_S[name] * self.scale
             runs = [harness.in_new_process(measure, problem, "auto", "walk", limit, seed) for seed in self.seeds]
             run, rivals, _ = self.contest(name, problem, "walk", limit, runs)
@@ -209,16 +215,9 @@ class Benchmark:
             row(routing, result(run), result(grr), *rivals)
             self.require(run.rejected <= grr.rejected, f"{label}: fewer flows than GRR")
 
-    def fresh(self):
-        limit = 10 * self.scale
-        table("Draw", "Flows", f"`auto`, {limit:g} s", "Bound", "Gap", *RIVALS)
-        for name, problem in self.chosen(problems.FRESH):
-            run, rivals, _ = self.contest(name, problem, "walk", limit)
-            row(name, f"{len(problem['flows']):,}", *with_proof(run), *rivals)
-
     def limits(self):
         limits = [limit * self.scale for limit in (0.1, 1, 3)]
-        names = ["overloaded", "geant", "cost266", *problems.LARGE]
+        names = ["overloaded", "geant", "cost266", *LARGE_LIMIT_S]
         if self.options.authors:
             names.append("authors-250")
         table("Slowest call", *(f"Limit {limit:g} s" for limit in limits))
@@ -240,7 +239,7 @@ class Benchmark:
         limit = 10 * self.scale
         for name, problem in self.chosen(["authors-250"]):
             table("Problem", "Routing", "Limit", "`auto`", "Bound", "Gap", "Time", *RIVALS)
-            run, rivals, _ = self.contest(name, problem, "simple", limit)
+            run, rivals, _ = self.contest(name, problem, "simple", limit, self.runs(problem, "simple", limit, gap=0))
             row(name, "simple", f"{limit:g} s", *with_proof(run), f"{run.seconds:.1f} s", *rivals)
             self.require_optimum(name, run, AUTHORS_250_OPTIMUM_W)
 

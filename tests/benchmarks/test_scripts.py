@@ -50,9 +50,10 @@ def headings_in_the_manual(script, parts):
     [
         (
             "auto.py",
-            "backbones scenarios large overloaded fresh",
-            "--seeds 1 --scale 0.001 --only abilene scenario3 tatanld polska",
+            "backbones scenarios large overloaded",
+            "--seeds 1 --scale 0.001 --only abilene scenario3 tatanld",
         ),
+        ("dependability.py", "shapes proofs", "--seeds 1 --scale 0.001 --only overloaded-janos-us tight-nobel-eu"),
         ("deployments.py", "operators rivals", "--seeds 1 --scale 0.005 --only operator-nobel-eu"),
         (
             "survival.py",
@@ -79,6 +80,11 @@ def test_data_that_is_not_given_is_left_out_with_a_note(command, tmp_path):
     printed = run(command, tmp_path)
     assert printed.strip().startswith("Left out: ")
     assert not headings(printed)
+
+
+def test_the_plot_of_progress_is_drawn(tmp_path):
+    run("progress.py plot.svg --time-limit 0.05", tmp_path)
+    assert "Layered MILP: no plan" in (tmp_path / "plot.svg").read_text(encoding="utf-8")
 
 
 def test_the_authors_instances_are_read_from_the_folder_that_is_given(tmp_path):
