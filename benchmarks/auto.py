@@ -244,17 +244,17 @@ class Benchmark:
             self.require_optimum(name, run, AUTHORS_250_OPTIMUM_W)
 
 
-def main():
-    parser = harness.new_parser(__doc__)
-    parser.add_argument("--seeds", type=harness.positive(int), default=3)
+def run_parts(kind, description, parts, seeds):
+    parser = harness.new_parser(description)
+    parser.add_argument("--seeds", type=harness.positive(int), default=seeds)
     parser.add_argument("--scale", type=harness.positive(float), default=1, help="multiplies every time limit")
     harness.add_problem_options(parser)
-    options = harness.parse_with_parts(parser, PARTS)
-    benchmark = Benchmark(options)
+    options = harness.parse_with_parts(parser, parts)
+    benchmark = kind(options)
     for part in options.parts:
-        getattr(benchmark, part)()
+        getattr(benchmark, part.replace("-", "_"))()
     harness.finish(benchmark.misses)
 
 
 if __name__ == "__main__":
-    main()
+    run_parts(Benchmark, __doc__, PARTS, seeds=3)

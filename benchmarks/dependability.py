@@ -4,9 +4,8 @@ import json
 from pathlib import Path
 from statistics import fmean, median
 
-import harness
 import problems
-from auto import Benchmark, measure, result
+from auto import Benchmark, measure, result, run_parts
 from harness import row, table
 
 PARTS = ("shapes", "draws", "held-out", "proofs")
@@ -109,17 +108,5 @@ class Dependability(Benchmark):
             self.require(widest <= most, f"{name}: a gap is above {most:.0%}")
 
 
-def main():
-    parser = harness.new_parser(__doc__)
-    parser.add_argument("--seeds", type=harness.positive(int), default=5)
-    parser.add_argument("--scale", type=harness.positive(float), default=1, help="multiplies every time limit")
-    harness.add_problem_options(parser)
-    options = harness.parse_with_parts(parser, PARTS)
-    benchmark = Dependability(options)
-    for part in options.parts:
-        getattr(benchmark, part.replace("-", "_"))()
-    harness.finish(benchmark.misses)
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(Dependability, __doc__, PARTS, seeds=5)
