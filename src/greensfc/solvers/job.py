@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ..routing.network import Network
 
 SECONDS_PER_EFFORT = 1e-7
+WRAP_UP_S_PER_ROUTE = 8e-5
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,10 @@ class Clock:
     def part(self, share: float) -> Clock:
         """With this share of the time that is left."""
         return self.until(self.elapsed + share * self.left)
+
+    def before_wrap_up(self, routes: int) -> Clock:
+        """Building and checking a plan with this many routes must fit in the limit too."""
+        return self.until(self.limit - min(self.left / 2, WRAP_UP_S_PER_ROUTE * routes))
 
     def charge(self, seconds: float) -> None:
         """Count work that is not the router's. Wall time needs no telling."""

@@ -22,7 +22,6 @@ from .objective import NOISE, Objective, Score, proves
 from .sequential import Rule, kept_routes, place_flows, standing_of
 
 SEARCH_SHARE = 0.75  # Of the time limit, for finding the plan. Shortening gets the rest.
-WRAP_UP_S_PER_FLOW = 8e-5  # Building and checking the plan must fit in the limit too.
 PATIENCE_PER_ITEM = 40  # For each flow and server, the steps without a gain that end the search,
 MOST_PATIENCE = 2000  # up to this many.
 PRICE_STEP = 2.0  # From one price of a hop to the next.
@@ -47,8 +46,7 @@ def with_shortening(algorithm: Callable[[Job], Outcome], share: float, job: Job)
     """The algorithm's bounds still hold, since they are about all plans that admit as much."""
     clock, net = job.clock, job.net
     outcome = algorithm(replace(job, clock=clock.until(SEARCH_SHARE * clock.limit)))
-    end = clock.limit - min(clock.left / 2, WRAP_UP_S_PER_FLOW * len(net.flows))
-    search = _Shortening(replace(job, clock=clock.until(end)), outcome, share)
+    search = _Shortening(replace(job, clock=clock.before_wrap_up(len(net.flows))), outcome, share)
     search.run()
     ledger, score = search.best
     power_w, bound_w = power_of(net, ledger), outcome.power_bound_w

@@ -30,10 +30,10 @@ def auto(job: Job) -> Outcome:
     clock.pause()
     load_kernels()
     clock.resume()
-    end = clock.limit - min(clock.left / 2, tuning.WRAP_UP_S_PER_FLOW * len(net.flows))
-    incumbent, untried = first_plan(job, replace(job, clock=clock.until(end)))
+    in_time = replace(job, clock=clock.before_wrap_up(len(net.flows)))
+    incumbent, untried = first_plan(job, in_time)
     incumbent.report()
-    improve(replace(job, clock=clock.until(end)), incumbent, CutPool(net))
+    improve(in_time, incumbent, CutPool(net))
     outcome = incumbent.outcome()
     outcome.remarks |= untried
     return outcome

@@ -8,7 +8,6 @@ from typing import Any
 from ..exact.milp import NO_SUBMODELS
 
 # Sharing the time.
-WRAP_UP_S_PER_FLOW = 8e-5  # Building and checking the plan must fit in the limit too.
 FEWER_MOVES_SHARE = 0.2  # When replanning, the last but one phase moves flows back.
 POLISH_SHARE = 0.02  # The last phase shortens routes, which takes little.
 HEURISTICS_ARE_INSTANT = 20_000  # Up to this many flows times nodes, they can all run before the search.
@@ -139,8 +138,8 @@ LAST_RESORT_EFFORT = 50_000  # Before a flow counts as having no route on a desi
 SIGNPOST_LIFE = 40  # Signposts are used until this many routes have changed,
 ARCS_PER_SIGNPOST_LIFE = 40  # or on a large network one for every so many arcs in each block.
 FOLLOWING_GAIN = 0.01  # They are followed if a flow may gain this share of what a typical one pays on a full link,
-SEARCHING_GAIN = 0.5  # and the guided search, at five times the work, runs if it may gain this share more.
-GREED = 1.3  # That counts what is still to pay as this much more, and so takes up about half as many labels.
+SEARCHING_GAIN = 0.5  # and the guided search, which is far more work, runs if it may gain this share more.
+GREED = 1.3  # That counts what is still to pay as this much more, and so takes up fewer labels.
 SIMPLE_RIVALS = 3  # Among simple paths, so many ways to a node are followed up though they are dearer and slower.
 LABELS_PER_STATE = 8  # It gives up after so many labels for each node and stage.
 

@@ -25,7 +25,7 @@ from .prices.lagrangian import new_choices, new_prices, new_tables
 from .prices.priced_routes import Ways, measure_runs, price_routes
 from .random_state import new_random_state
 from .rerouting import new_rerouter, reroute_queue
-from .rounds import fill_queue, focus_on_additions, new_round
+from .rounds import fill_queue, new_round
 from .ruin_and_recreate import remove_flows, return_flows
 from .trials import new_trials, try_designs
 from .useful_cpu import measure_visits
@@ -74,7 +74,6 @@ def _calls() -> list[tuple[Any, ...]]:
         (propose, net, draft, design, ledger.uses, 0, goal),
         (fill_queue, net, ledger, penalties, design, state, 0, 0),
         (mark_moved, previous, ledger, flags),
-        (focus_on_additions, net, design, design, flags),
         (price_routes, net, indices, new_prices(net, reals), ways, tables, new_choices(net)),
         (measure_runs, net, ledger, tables.ends),
         (total_fees, previous, ledger),

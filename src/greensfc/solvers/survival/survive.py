@@ -45,8 +45,7 @@ def survive(problem: Problem, kinds: Sequence[FailureKind], job: Job) -> Outcome
     _plan_unprotected(job, unprotected, cuts, _first_share(job) if hopeless.threats.failures else 1.0)
     rng, *team_rngs = np.random.default_rng([job.seed, 1]).spawn(4)
     routes = len(net.flows) + sum(map(len, hopeless.threats.hits(unprotected.best).values()))
-    end = clock.limit - min(clock.left / 2, auto_tuning.WRAP_UP_S_PER_FLOW * routes)
-    main = replace(job, on_progress=None, clock=clock.until(end))
+    main = replace(job, on_progress=None, clock=clock.before_wrap_up(routes))
     incumbent = _protect_first_plans(job, Mender(_with_grace(main), hopeless, rng), unprotected, kept)
     incumbent.report()
     if len(net.flows) and not incumbent.within(job.gap):

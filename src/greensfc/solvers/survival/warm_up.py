@@ -9,7 +9,7 @@ from ...routing.compiled import load
 from ..auto import warm_up
 from ..auto.penalties import new_penalties
 from ..auto.random_state import new_random_state
-from ..auto.rounds import new_round
+from ..auto.rounds import focus_on_additions, new_round
 from .cover_counts import index_covers, new_counts
 from .cover_search import Goal, new_draft, new_search
 from .proposals import propose
@@ -27,6 +27,7 @@ def load_kernels() -> None:
     state = new_round(net, np.zeros(0, bool), new_random_state(np.random.default_rng(0)))
     load(list_hits, (net, ledger, net.first_arc, indices, indices, indices, indices))
     load(take_over, (net, ledger, ledger, indices, NO_REPAIR, net.may_host, state.flows))
+    load(focus_on_additions, (net, net.may_host, net.may_host, state.focus))
     load(added_crowding, (penalties, reals, reals))
     load(shed_flows, (net, ledger, penalties, reals, indices, 0.0))
     load(add_route, (net, ledger, 0, ledger.pool))

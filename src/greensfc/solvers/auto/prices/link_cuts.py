@@ -65,8 +65,8 @@ class LinkCuts:
             if is_enough and best.due > best.collected @ on:
                 break
             relaxation.ascend(on, size)
-            if relaxation.rent(on):
-                relaxation.scale(rent / relaxation.rent(on))
+            if risen := relaxation.rent(on):
+                relaxation.scale(rent / risen)
         return best
 
     def _solve_relaxation(self) -> Array:
