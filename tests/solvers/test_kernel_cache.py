@@ -35,6 +35,16 @@ def test_a_damaged_file_is_replaced(new_kernel, tmp_path, suffix, damage):
     assert later.stats.cache_hits.total() == 1
 
 
+def test_damage_that_still_unpickles_is_noticed(new_kernel, tmp_path):
+    assert load(new_kernel(), [1])
+    [path] = tmp_path.rglob("*.nbc")
+    data = path.read_bytes()
+    assert b"missing Environment" in data  # A message in the machine code, which can change without a crash.
+    path.write_bytes(data.replace(b"missing Environment", b"damaged Environment"))
+    assert load(new_kernel(), [1])
+    assert not load(new_kernel(), [1])
+
+
 def test_a_full_disk_is_no_fault(new_kernel, monkeypatch):
     def refuse(*_):
         raise OSError(errno.ENOSPC, "No space left on device")

@@ -1,6 +1,8 @@
 """Numba's cache of machine code, with a key that misses nothing. Where it fails, a kernel is compiled instead."""
 
+import pickle
 import sys
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -8,6 +10,7 @@ from typing import Any
 
 from llvmlite import binding as llvm
 from numba.core.caching import CompileResultCacheImpl, FunctionCache, IndexDataCacheFile
+from numba.core.serialize import dumps
 
 from .fingerprint import fingerprint
 
@@ -16,6 +19,7 @@ class _ReadyToRun(CompileResultCacheImpl):
     """To load a kernel, Numba readies its whole compiler and parses the kernel's bitcode, for a third of a short run.
 
     Machine code needs only the names of the symbols that it calls and defines, so those are kept with it.
+    So is a checksum, since damaged machine code would load, and then crash or give wrong answers.
     """
 
     def reduce(self, cres: Any) -> Any:
@@ -23,10 +27,14 @@ class _ReadyToRun(CompileResultCacheImpl):
         symbols = [each for each in (*module.functions, *module.global_variables) if not each.name.startswith("llvm.")]
         called = [each.name for each in symbols if each.is_declaration]
         defined = [each.name for each in symbols if not each.is_declaration]
-        return called, defined, super().reduce(cres)
+        data = dumps((called, defined, super().reduce(cres)))
+        return zlib.crc32(data), data
 
     def rebuild(self, target_context: Any, payload: Any) -> Any:
-        called, defined, ((name, kind, (machine_code, bitcode)), *rest) = payload
+        checksum, data = payload
+        if zlib.crc32(data) != checksum:
+            raise ValueError("the cached kernel is damaged")
+        called, defined, ((name, kind, (machine_code, bitcode)), *rest) = pickle.loads(data)
         if not all(map(llvm.address_of_symbol, called)):
             target_context.refresh()
         target_context.codegen()._engine._defined_symbols.update(defined)
