@@ -52,6 +52,11 @@ REJECTING |= {"summary.admitted": 1, "summary.rejected": 1, "summary.hops": 2, "
             [">0.01%<", "Not proven optimal"],
         ),
         (
+            {"settings.gap": 0.5, "summary.power_bound_w": 99},
+            ["not proven optimal; lower bound 99 W, gap 40.0%"],
+            [">40.0%<", "Not proven optimal"],
+        ),
+        (
             ASKED | {"summary.power_bound_w": 165, "summary.status": "optimal"},
             ["optimal (proven); lower bound 165 W, gap 0%"],
             [">0%<", "Proven optimal"],

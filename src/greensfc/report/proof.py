@@ -5,9 +5,12 @@ from ..model.plan import Plan
 from ..model.usage import TOLERANCE
 from ..model.words import gap_percent
 
+# A gap is a share of the plan, not of the optimum: at 50%, the plan may draw double. Below this, the two read alike.
+SMALL_GAP = 0.01
+
 
 def nearness(plan: Plan, facts: Facts) -> str | None:
-    """Such as `within 0.03% of optimal`, for a plan that is not proven optimal but is as close as was asked."""
+    """Such as `within 0.03% of optimal`, for a plan that is not proven optimal but has a small gap, as was asked."""
     summary, gap = plan.summary, facts.gap
     if summary.objective is not None:
         gap = None if summary.objective_bound is None else 1 - summary.objective_bound / (summary.objective or 1)
@@ -15,7 +18,7 @@ def nearness(plan: Plan, facts: Facts) -> str | None:
     loses_least = not summary.lost_priority or (summary.lost_priority_bound or 0) >= summary.lost_priority
     if summary.status == "optimal" or not (_admits_most(plan) and loses_least):
         return None
-    if gap is None or not 0 < gap <= (plan.settings.gap or 0) + TOLERANCE:
+    if gap is None or not 0 < gap <= min(plan.settings.gap or 0, SMALL_GAP) + TOLERANCE:
         return None
     return f"within {gap_percent(gap)} of optimal"
 
