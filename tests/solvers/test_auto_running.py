@@ -10,6 +10,7 @@ from support.planning import ONE_BY_ONE, RULES, slow_except, solve
 from support.reference import problems, read_problem
 from support.tiny import written_problem
 
+from greensfc import InputError
 from greensfc.model.problem import Problem
 from greensfc.routing.booking import new_ledger
 from greensfc.solvers.auto import tuning
@@ -145,3 +146,8 @@ def test_the_default_limit_grows_with_the_problem():
 def test_a_network_with_far_more_servers_than_it_needs():
     summary = solve(problems.ring(900, 0), "auto", iterations=200)["summary"]
     assert (summary["power_w"], summary["status"]) == (1200, "optimal")
+
+
+def test_an_absurd_count_of_iterations_is_refused():
+    with pytest.raises(InputError, match="iterations: give at most 1,000,000,000,000"):
+        solve(middling_problem(2), "auto", iterations=10**400)

@@ -94,6 +94,7 @@ def solve(
     require(
         (gap is None or 0 <= gap < 1, f"gap: {gap} is not a share from 0 up to 1; write 0.02 for 2%"),
         (iterations is None or iterations >= 0, f"iterations: {iterations} is below 0"),
+        (iterations is None or iterations <= LARGEST, f"iterations: give at most {LARGEST:,.0f}"),
         (max_moves is None or max_moves >= 0, f"max moves: {max_moves} is below 0"),
         (max_moves is None or previous is not None, "max moves: it needs a previous plan; give one (--from PLAN)"),
         (max_moves is None or chosen.name == "auto", f"max moves: {chosen.name} cannot keep to it; use auto"),
