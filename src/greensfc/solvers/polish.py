@@ -19,16 +19,22 @@ ROUNDS = 3
 def polished(net: Network, work: Workspace, ledger: Ledger, flows: Array, clock: Clock) -> Ledger:
     """A copy of the ledger in which none of these flows can gain by moving alone, as far as time allows."""
     rule, ledger = Rule(power_costs(net)), copy_of(ledger)
-    verdicts = np.zeros(len(net.flows), np.int8)
     flows = flows[ledger.length[flows] >= 0]
     for _ in range(ROUNDS):
-        waiting, gained = flows, False
-        while len(waiting) and clock.left:
-            ledger = with_room(ledger, len(work.steps))
-            end = ledger.end[0]
-            tried = place_flows(net, ledger, rule, work, waiting, QUICK, verdicts)
-            waiting = waiting[tried:]
-            gained |= ledger.end[0] > end
+        ledger, gained = on_cheapest_routes(net, work, ledger, rule, flows, clock)
         if not gained:
             break
     return ledger
+
+
+def on_cheapest_routes(
+    net: Network, work: Workspace, ledger: Ledger, rule: Rule, flows: Array, clock: Clock
+) -> tuple[Ledger, bool]:
+    """Place or move each flow in turn, as far as time allows. It may change `ledger`. True if any got a new route."""
+    verdicts, changed = np.zeros(len(net.flows), np.int8), False
+    while len(flows) and clock.left:
+        ledger = with_room(ledger, len(work.steps))
+        end = ledger.end[0]
+        flows = flows[place_flows(net, ledger, rule, work, flows, QUICK, verdicts) :]
+        changed |= ledger.end[0] > end
+    return ledger, changed

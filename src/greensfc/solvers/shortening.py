@@ -15,11 +15,11 @@ from ..routing.compiled import Array
 from ..routing.costs import TIE_BREAKING_HOP_W, StepCosts, power_costs
 from ..routing.ledger.draws import power_of, servers_in_use
 from ..routing.ledger.uses import Ledger
-from ..routing.router import QUICK
 from ..routing.steps import is_stop, server_of
 from .job import Job, Outcome
 from .objective import NOISE, Objective, Score, proves
-from .sequential import Rule, kept_routes, place_flows, standing_of
+from .polish import on_cheapest_routes
+from .sequential import Rule, kept_routes, standing_of
 
 SEARCH_SHARE = 0.75  # Of the time limit, for finding the plan. Shortening gets the rest.
 PATIENCE_PER_ITEM = 40  # For each flow and server, the steps without a gain that end the search,
@@ -73,7 +73,6 @@ class _Shortening:
         # Flows that had to move have raised the cap already.
         self.max_moves = np.inf if job.max_moves is None else max(job.max_moves, self.start.moved)
         self.shortest = job.net.hops_to[job.net.flows["target"], job.net.flows["source"]]
-        self.verdicts = np.zeros(len(job.net.flows), np.int8)
         self.kept = rebooked(job.net, kept_routes(job), self.flows)
         self.prices = self._hop_prices(share)
 
@@ -220,9 +219,5 @@ class _Shortening:
         return ledger
 
     def _routed(self, ledger: Ledger, flows: Array, costs: StepCosts) -> Ledger:
-        """With each of these flows on its cheapest route, as far as time allows. It may change `ledger`."""
-        work, rule = self.job.work, Rule(costs)
-        while len(flows) and self.job.clock.left:
-            ledger = with_room(ledger, len(work.steps))
-            flows = flows[place_flows(self.net, ledger, rule, work, flows, QUICK, self.verdicts) :]
-        return ledger
+        """It may change `ledger`."""
+        return on_cheapest_routes(self.net, self.job.work, ledger, Rule(costs), flows, self.job.clock)[0]
