@@ -1,8 +1,10 @@
+import json
 from collections import defaultdict
 from itertools import product
 
 import pytest
 
+from greensfc.studies.compare.folder import Folder
 from greensfc.studies.compare.paper import paper_study
 from greensfc.studies.compare.study import Study
 
@@ -55,3 +57,13 @@ def test_options_reach_the_runs_and_the_study_can_be_saved():
     assert {run.time_limit for run in other.runs if run.algorithm in ("auto", "st-grr", "mine")} == {9}
     assert Study.model_validate_json(other.model_dump_json()).runs == other.runs
     assert other.routing == "walk"
+
+
+def test_it_asks_for_proofs_and_opens_a_folder_whose_runs_have_no_gap(tmp_path):
+    study = paper_study(True, seeds=[0])
+    assert {run.gap for run in study.runs} == {0}
+    old = Folder(tmp_path, study).settings
+    for run in old["runs"]:
+        del run["gap"]
+    (tmp_path / "study.json").write_text(json.dumps(old))
+    assert Folder(tmp_path, study).settings == old

@@ -60,6 +60,8 @@ class Folder:
                 )
             return
         self.settings["greensfc"] = saved.get("greensfc")
+        if saved.get("runs") == (runs := [_without_gap(run) for run in self.settings["runs"]]):
+            self.settings["runs"] = runs  # As in the folders of releases whose runs had no gap.
         if saved != self.settings:
             raise InputError(
                 f"{self.path}: holds a comparison with other settings ({_difference(saved, self.settings)}); "
@@ -108,6 +110,10 @@ class Folder:
         return self.path / room / f"{name}.json"
 
 
+def _without_gap(run: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in run.items() if key != "gap"}
+
+
 def _slug(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9]+", "-", name)[-40:].strip("-")
 
@@ -131,6 +137,6 @@ def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str:
     if isinstance(old_runs, list) and all(isinstance(run, dict) for run in old_runs):
         for key in wanted["runs"][0]:
             old, new = (", ".join(dict.fromkeys(str(r.get(key)) for r in runs)) for runs in (old_runs, wanted["runs"]))
-            if old != new:
+            if old != new and any(key in run for run in old_runs):
                 return f"{key} was {old[:80]}, and is now {new[:80]}"
     return "its runs differ"

@@ -69,7 +69,7 @@ def perform(task: Task) -> Answer:
         minimize=study.minimize,
         seed=run.seed,
         time_limit=run.time_limit,
-        gap=0 if run.group else None,  # Only the paper's evaluation has groups, and it measures against optima.
+        gap=run.gap,
         iterations=run.iterations,
         previous=task.previous if replans else None,
         alpha=run.alpha if replans else 0,

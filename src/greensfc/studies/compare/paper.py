@@ -85,6 +85,7 @@ def paper_study(
                 seed=seed,
                 hidden_rates=group == ALLOCATION and name in WITHOUT_RATES,
                 time_limit=(time_limit or limit) if limit or name not in own else None,
+                gap=0,  # The paper measures against optima.
             )
 
     for scenario, seed in product(form.scenarios, seeds):

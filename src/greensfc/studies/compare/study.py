@@ -33,6 +33,7 @@ class Run(_Frozen):
     alpha: Fraction = 0  # Above 0, each later iteration replans from the one before.
     time_limit: Annotated[float, Field(gt=0)] | None = None
     iterations: Annotated[int, Field(ge=0)] | None = None  # auto's limit on search steps.
+    gap: Annotated[float, Field(ge=0, lt=1)] | None = None  # At which auto stops. None: its default.
     group: str = ""
 
 
