@@ -17,7 +17,8 @@ from greensfc.model.plan import Settings
 from greensfc.model.problem import Problem
 from greensfc.routing.booking import new_ledger, rebooked, span_of
 from greensfc.routing.ledger.draws import design_of
-from greensfc.solvers.auto.negotiation import negotiate
+from greensfc.solvers.auto import designs, tuning
+from greensfc.solvers.auto.negotiation import Negotiation, negotiate
 from greensfc.solvers.auto.random_state import new_random_state
 from greensfc.solvers.auto.relaxed_plan import RelaxedPlan
 from greensfc.solvers.auto.rounds import DISPLACED
@@ -103,7 +104,7 @@ def test_servers_are_filled_to_the_brim(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("routing", "most_w"), [("walk", 7000), ("simple", 10_000)])
+@pytest.mark.parametrize(("routing", "most_w"), [("walk", 7000), ("simple", 9000)])
 @pytest.mark.parametrize("seed", [0, 1])
 def test_with_tight_links_every_flow_is_admitted_on_a_part_of_the_servers(routing, most_w, seed):
     summary = solve(read_problem("tight-germany50"), "auto", routing=routing, iterations=900, seed=seed)["summary"]
@@ -119,3 +120,49 @@ def test_a_link_that_background_traffic_overfills_does_not_freeze_the_search():
         "links": [*problem["links"], spur | {"delay_ms": 1}],
     }
     assert solve(problem, "auto", iterations=150)["summary"]["power_w"] < 2400
+
+
+def test_displaced_flows_go_largest_first_but_after_the_fragile_ones():
+    flows = [{"target": "B", "chain": ["fw"], "rate_mbps": rate} for rate in (3, 9, 1, 7, 5)]
+    job = job_for(written_problem({"AB": {}}, {"A1": {}}, flows))
+    plan = relaxed_plan(job, job.net.may_host)
+    plan.state.flows["fragile"] = job.net.flows["rate"] < 4
+    plan.reroute(DISPLACED, 0)
+    assert job.net.flows["rate"][plan.state.queue].tolist() == [3, 1, 9, 7, 5]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sharp_rounds_fill_links_that_wide_margins_leave_room_on(seed):
+    """Three ways of one, two and three hops have 1% to spare between them."""
+    rng = random.Random(seed)
+    rates = [rng.randrange(100, 300) / 100 for _ in range(400)]
+    links = {ends: {"capacity_mbps": 1.01 * sum(rates) / 3} for ends in ("AB", "AC", "CB", "AD", "DE", "EB")}
+    job = job_for(written_problem(links, {"A1": {}}, [{"target": "B", "rate_mbps": rate} for rate in rates]))
+    plan = relaxed_plan(job, job.net.may_host)
+    plan.reroute(DISPLACED, 0)
+    talks = Negotiation(plan, 100)
+    assert talks.overload
+    talks.sharpen()
+    assert not talks.overload
+    assert (rebooked(job.net, talks.ledger, np.arange(len(rates))).length >= 0).all()
+
+
+def test_the_server_that_does_least_for_its_watts_is_closed_most():
+    servers = {"A1": {}, "A2": {}, "B1": {"active_w": 300}}
+    net = job_for(written_problem({"AB": {}}, servers, [{"target": "B", "chain": ["fw"]}])).net
+    draft = designs.new_draft(net, net.may_host.copy(), np.ones(3), new_random_state(np.random.default_rng(0)))
+    designs.favour_busy(net, draft.servers, np.array([60.0, 30.0, 60.0]))
+    goal, closed = designs.Goal(np.zeros((0, 2), np.int32), np.inf, 0.0, 0), np.zeros(3)
+    for _ in range(2000):
+        assert designs.propose(net, draft, net.may_host, new_ledger(net).uses, designs.CLOSE_SERVER, goal)
+        closed += ~draft.design.any(axis=1)
+    odds = np.array([100 / 60, 100 / 30, 300 / 60]) ** tuning.CLOSING_EXPONENT
+    assert closed / 2000 == pytest.approx(odds / odds.sum(), abs=0.04)
+
+
+def test_the_bound_on_power_is_for_the_flows_that_the_last_plan_admits(monkeypatch):
+    """The first plan admits far fewer, and here the prover never gets a turn."""
+    monkeypatch.setattr(tuning, "SEARCH_STEPS_PER_PROOF_STEP", 1000)
+    summary = solve(read_problem("overloaded-janos-us"), "auto", iterations=60)["summary"]
+    assert summary["rejected"]
+    assert 2500 < summary["power_bound_w"] < summary["power_w"]

@@ -16,7 +16,8 @@ from support.tiny import with_deployment
 from greensfc.routing.booking import new_ledger
 from greensfc.solvers.auto import tuning
 from greensfc.solvers.auto.cut_pool import CutPool
-from greensfc.solvers.auto.prover import Prover, quick_bound
+from greensfc.solvers.auto.master import quick_bound
+from greensfc.solvers.auto.prover import Prover
 from greensfc.solvers.auto.sizing.site_prover import SiteProver
 from greensfc.solvers.incumbent import Incumbent
 

@@ -23,6 +23,8 @@ class Incumbent:
         self.job, self.objective = job, Objective(job)
         self._lock = threading.Lock()
         self.best, self.score = copy_of(start), self.objective.score(start)
+        #: When `offer` last took a plan that admits more or costs less.
+        self.gained_at = 0.0
         # Routes that are no longer valid must move, whatever the cap.
         self.max_moves = inf if job.max_moves is None else max(job.max_moves, self.score.moved)
         #: By flow: proven to have no route even with the network to itself.
@@ -39,6 +41,8 @@ class Incumbent:
         score = self.objective.score(ledger)
         with self._lock:
             if better := score.moved <= self.max_moves and score.beats(self.score):
+                if score.beats_without_hops(self.score):
+                    self.gained_at = self.job.clock.elapsed
                 self.best, self.score = copy_of(ledger), score
         return better
 

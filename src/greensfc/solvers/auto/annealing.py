@@ -21,6 +21,7 @@ from ..sequential import Rule, by_priority, place
 from . import designs, tuning
 from .covers import CoverFinder, tightest_first
 from .cut_pool import CutPool
+from .move_odds import forget_a_little, move_odds
 from .negotiation import negotiate
 from .penalties import weigh_overload
 from .random_state import new_random_state
@@ -70,7 +71,7 @@ class Annealing:
         self.draft = designs.new_draft(net, self.plan.design, useful, random_state)
         self.all_cpu = tuning.ALL_CPU_SHARE * float(useful.sum())
         self.least_cpu = min(float(cpu_by_function(net)[wanted].sum()), self.all_cpu)
-        self.has_slots_to_change = must_choose(net).any()
+        self.has_slots_to_change = bool(must_choose(net).any())
 
         self.finder = CoverFinder(job, cuts, rng)
         tightest = tightest_first(net)
@@ -86,8 +87,8 @@ class Annealing:
                 must_choose(net)[:, None], design_of(start), net.may_host & servers_in_use(start)[:, None]
             )
         self.started = False
-        self._trials: Trials | None = None
-        self.trials = self.negotiated_at = self.negotiation_effort = self.winning_streak = 0
+        self._trials = new_trials(net, self.draft, self.design, self.plan.ledger)
+        self.trials = self.negotiated_at = self.negotiation_effort = 0
         #: The penalties' weights against their first values.
         self.scale = 1.0
         #: What the last negotiation left, in typical servers' worth.
@@ -112,16 +113,25 @@ class Annealing:
         if accepted and (servers := np.packbits(self.design.any(axis=1)).tobytes()) not in self._visited:
             self._visited.add(servers)
             self._novel_at = self.trials
-        self.winning_streak = max(self.winning_streak - trials + accepted, 0)
         incumbent = self.incumbent
         promising = self._score().beats_without_hops(incumbent.score)
         factor = tuning.TIGHTENING if promising and self.moves() <= incumbent.max_moves else tuning.EASING
         self._rescale(factor ** (trials * self.pace))
         self._relieve()
         is_due = accepted or self.trials >= self.negotiated_at + tuning.TRIALS_PER_NEGOTIATION
-        if promising and is_due and self.negotiation_effort <= self.negotiation_share * self.effort:
+        if promising and is_due and self.negotiation_effort <= self._negotiation_share() * self.effort:
             self.negotiated_at = self.trials
             self._negotiate()
+
+    def _has_plan(self) -> bool:
+        """Whether the best plan carries all the flows that are wanted here."""
+        return bool((self.incumbent.best.length >= 0)[self.wanted].all())
+
+    def _negotiation_share(self) -> float:
+        """More until there is a plan, and towards the end, when what it has not offered is lost."""
+        clock = self.job.clock
+        is_urgent = clock.left < tuning.LAST_SHARE * clock.elapsed or not (self.may_reject or self._has_plan())
+        return max(self.negotiation_share, tuning.URGENT_NEGOTIATION_SHARE if is_urgent else 0.0)
 
     def _relieve(self) -> None:
         """What is overloaded weighs more, so that the chain leaves a design that only looks cheap."""
@@ -138,30 +148,26 @@ class Annealing:
         return self.incumbent.objective.score(self.plan.ledger)
 
     def _move_odds(self) -> list[float]:
-        """For swapping, closing and opening a server, for changing slots, and for a flow's wish."""
-        return [
-            tuning.SWAP_ODDS,
-            tuning.CLOSE_ODDS + tuning.CLOSE_ODDS_PER_STREAK * self.winning_streak,
-            tuning.OPEN_ODDS + min(tuning.MOST_EXTRA_OPEN_ODDS, tuning.OPEN_ODDS_PER_OVERLOAD * self.overload),
-            tuning.SLOT_ODDS if self.has_slots_to_change else 0.0,
-            tuning.WISH_ODDS,
-        ]
+        return move_odds(self._trials.moves, self.overload, self.has_slots_to_change, self._has_plan())
 
     def _start(self) -> None:
-        """Among many servers, the first design is nearly the thriftiest, as each change from it takes trials."""
+        """Among many servers, the first design is nearly the thriftiest, as each change from it takes trials.
+
+        Repair opens servers for single flows, however wasteful. So one that needs many is given up for a larger one.
+        """
         servers = self.draft.servers
         size = max(1.0, self.least_cpu / (servers["useful"].max() or 1.0) / tuning.FEW_SERVERS)
         failures = (self.trials - 1) % tuning.FIRST_FAILURES
-        factor = (1 + tuning.FIRST_SPARE_CPU / size**0.5) * tuning.FIRST_CPU_GROWTH**failures
+        factor = (1 + tuning.FIRST_SPARE_CPU / size**0.5) * (1 + tuning.FIRST_CPU_GROWTH / size) ** failures
         designs.favour_thrift(self.net, servers, tuning.OPENING_EXPONENT * size)
         repaired = self._repair(self.design, min(self.least_cpu * (1 if self.design.any() else factor), self.all_cpu))
         designs.favour_thrift(self.net, servers, tuning.OPENING_EXPONENT * size**0.5)
         self.plan.prepare_trial()
-        if repaired and self._route_all():
+        if repaired and self._route_all(int(tuning.REPAIRS_AT_FIRST * size * (1 + failures) ** 2)):
             self.started, self.design[:] = True, self.plan.design
             self._negotiate()
         elif self.trials % tuning.FIRST_FAILURES == 0:
-            self.design = design_of(self.incumbent.best)
+            self.design[:] = design_of(self.incumbent.best)
 
     def _watts(self, design: Array) -> float:
         return float(self.wake_w @ design.any(axis=1))
@@ -169,6 +175,8 @@ class Annealing:
     def _take_in_covers(self) -> None:
         if not self.may_reject and (fresh := self.cuts.covers[self.covers_seen :]):
             self.covers_seen += len(fresh)
+            flows = [cover.flow for cover in fresh]
+            self.plan.state.flows["fragile"][flows] = self.finder.needs_router[flows]
             end = np.full((1, 2), designs.END_OF_COVER)
             rows = [part for cover in fresh if self.wanted[cover.flow] for part in (cover.choices, end)]
             self.cover_rows = np.concatenate([self.cover_rows, *rows], dtype=np.int32)
@@ -182,10 +190,10 @@ class Annealing:
         self.plan.effort += tuning.STEP_EFFORT + scanned // tuning.COVER_ROWS_PER_EFFORT
         return repaired
 
-    def _route_all(self) -> bool:
+    def _route_all(self, repairs: int) -> bool:
         """On the first design, which is repaired for each flow that has no route."""
         plan, design = self.plan, self.plan.design
-        for _ in range(tuning.REPAIRS_AT_FIRST + 1):
+        for _ in range(repairs + 1):
             # Asking after the flows with least delay to spare costs a small part of routing them.
             stranded = self.finder.stranded(design, self.tightest, tuning.COVERS_AT_FIRST)
             if not stranded:
@@ -230,11 +238,12 @@ class Annealing:
         self._take_in_covers()
         plan.prepare_trial()
         plan.state.load_before[:] = plan.ledger.load
-        self._trials = self._trials or new_trials(self.net, self.draft, self.design, plan.ledger)
         trials = self._trials._replace(saved=plan.ledger._replace(**checkpoint(plan.ledger)))
         moves, terms = trials.moves, trials.terms[0]
         moves["odds"], moves["most_w"] = self._move_odds(), self._most_watts()
         moves["temperature"] = self._temperatures()
+        forget_a_little(moves)
+        designs.favour_busy(self.net, self.draft.servers, plan.ledger.load[self.net.of_servers])
         terms["left"], terms["least_cpu"] = tuning.TRIALS_PER_STEP, self.least_cpu
         terms["power_weight"], terms["cost"] = self.power_weight, plan.recount()
         terms["hope_w"] = tuning.EARLY_HOPE * self.scale * self.typical_w * self.rng.exponential()
@@ -245,7 +254,8 @@ class Annealing:
     def _rescale(self, factor: float) -> None:
         factor = float(min(max(self.scale * factor, tuning.LIGHTEST_SCALE), tuning.HEAVIEST_SCALE)) / self.scale
         self.scale *= factor
-        self.plan.scale_weights(factor, self.scale)
+        most_extra = tuning.SETTLED_EXTRA_WEIGHT if self._has_plan() else tuning.MOST_EXTRA_WEIGHT
+        self.plan.scale_weights(factor, self.scale, most_extra)
 
     def moves(self) -> int:
         """Moved flows, where their fees do not count against a design."""
@@ -267,7 +277,7 @@ class Annealing:
         if not self.overload or not incumbent.admits_most:
             # Keep the routes that fit, small flows first, and add what else finds room.
             valid = rebooked(net, ledger, by_priority(net, np.argsort(net.flows["rate"], kind="stable")))
-            self.winning_streak = tuning.STREAK if incumbent.offer(valid) else 0
+            incumbent.offer(valid)
             if not incumbent.admits_most:
                 routed = self.job.work.effort
                 incumbent.offer(place(self.job, valid, Rule(power_costs(net)), QUICK).ledger)

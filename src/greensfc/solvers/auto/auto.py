@@ -19,8 +19,9 @@ from ..polish import polished
 from ..sequential import UNTRIED_REMARK
 from . import tuning
 from .cut_pool import CutPool
+from .master import quick_bound
 from .portfolio import Portfolio, reduce_moves
-from .prover import Prover, quick_bound
+from .prover import Prover
 from .teamwork import Team
 from .warm_up import load_kernels
 
@@ -71,6 +72,8 @@ def improve(job: Job, incumbent: Incumbent, cuts: CutPool) -> None:
     if job.previous and len(net.flows):
         reduce_moves(searches, incumbent, cuts, moves_rng)
     incumbent.offer(with_shorter_routes(job, incumbent))
+    if not incumbent.admits_most:  # The prover may have spent all its time on more flows than these.
+        quick_bound(incumbent, incumbent.score.priority)
 
 
 def with_shorter_routes(job: Job, incumbent: Incumbent) -> Ledger:

@@ -103,11 +103,11 @@ class CoverFinder:
         """The choices that remain once all are made that still leave the flow without a route."""
         self.probe.costs.allowed[:] = design
         needed = np.ones(len(choices), bool)
-        size = tuning.CHOICES_PER_SLICE if by_router else len(choices) + 1
+        effort, size = (tuning.CHOICE_EFFORT, tuning.CHOICES_PER_SLICE) if by_router else (0, len(choices) + 1)
         for start in range(0, len(choices), size):
             if self.job.clock.left:
                 part = slice(start, start + size)
-                widen(self.net, self.probe, self.job.work, flow, bool(by_router), choices[part], needed[part])
+                widen(self.net, self.probe, self.job.work, flow, effort, choices[part], needed[part])
         return np.asarray(choices[needed])
 
 
@@ -118,11 +118,10 @@ def _pairs(servers: Array, functions: Array) -> Array:
 
 
 @kernel
-def widen(
-    net: Network, probe: Probe, work: Workspace, flow: int, by_router: bool, choices: Array, needed: Array
-) -> None:
+def widen(net: Network, probe: Probe, work: Workspace, flow: int, effort: int, choices: Array, needed: Array) -> None:
     """Add each choice to the probe's design, unless it may give the flow a route: then it is `needed`.
 
+    The router is asked with this much `effort`, or if that is 0, the quick test.
     One past the last server, or the last function, stands for all of them.
     """
     design = probe.costs.allowed
@@ -139,8 +138,8 @@ def widen(
                     added += 1
         if not added:
             needed[index] = False
-        elif by_router:
-            length = find_route(net, probe.empty, probe.costs, work, flow, tuning.COVER_PROOF_EFFORT, np.inf)
+        elif effort:
+            length = find_route(net, probe.empty, probe.costs, work, flow, effort, np.inf)
             needed[index] = length >= 0 or not work.result[0].proven
         else:
             needed[index] = _may_arrive(net, probe, design, net.flows[flow], near)

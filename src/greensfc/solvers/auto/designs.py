@@ -29,7 +29,7 @@ MOST_WASTE = 5
 class Draft(NamedTuple):
     design: Array  # the proposal
     # on; closed (by the move, and for good); useful (the CPU that it can put to use); handicap (against
-    # being opened)
+    # being opened); busy (likewise, against being closed)
     servers: Array
     makes: Array  # [server, function or on]: broken covers that the choice would meet
     breaks: Array  # likewise: covers that rest on it alone
@@ -48,8 +48,10 @@ class Goal(NamedTuple):
 
 
 def new_draft(net: Network, design: Array, useful: Array, random_state: Array) -> Draft:
-    servers = records(len(net.servers), on=np.bool_, closed=np.bool_, useful=np.float64, handicap=np.float64)
-    servers["useful"] = useful
+    servers = records(
+        len(net.servers), on=np.bool_, closed=np.bool_, useful=np.float64, handicap=np.float64, busy=np.float64
+    )
+    servers["useful"], servers["busy"] = useful, 1
     favour_thrift(net, servers, tuning.OPENING_EXPONENT)
     shape = len(net.servers), design.shape[1] + 1
     return Draft(design, servers, np.zeros(shape), np.zeros(shape), np.zeros(shape, np.int64), random_state)
@@ -62,19 +64,27 @@ def favour_thrift(net: Network, servers: Array, exponent: float) -> None:
     servers["handicap"] = np.exp(min(exponent, tuning.MOST_EXPONENT) * waste)
 
 
+def favour_busy(net: Network, servers: Array, loads: Array) -> None:
+    """A server that does little for its watts is closed first."""
+    use = loads / (net.servers["wake_w"] + 1e-9)
+    if (use > 0).any():
+        servers["busy"] = np.clip(use / np.median(use[use > 0]), *tuning.BUSY_RANGE) ** tuning.CLOSING_EXPONENT
+
+
 @kernel
 def propose(net: Network, draft: Draft, current: Array, uses: Array, move: int, goal: Goal) -> bool:
     """Make `draft.design` a neighbour of `current` that meets the goal. Placements with `uses` are dropped less."""
     for _ in range(1 if move == ONLY_REPAIR else tuning.ATTEMPTS):
         start_from(draft, current)
-        server = pick_server(net, draft, move != OPEN_SERVER, NO_SERVER)
+        closes = move in (SWAP_SERVERS, CLOSE_SERVER)
+        server = _pick_to_close(draft) if closes else pick_server(net, draft, move != OPEN_SERVER, NO_SERVER)
         if server == NO_SERVER and move != ONLY_REPAIR:
             return False
         if move == CHANGE_SLOTS and not change_slots(net, draft, server):
             continue
         if move == OPEN_SERVER:
             open_server(net, draft, current, server, NO_SERVER)
-        elif move in (SWAP_SERVERS, CLOSE_SERVER):
+        elif closes:
             _close_or_swap(net, draft, current, server, move == SWAP_SERVERS)
         _serve_route(net, draft, current, uses, goal.route)
         if _repair(net, draft, current, uses, server, goal):
@@ -118,6 +128,18 @@ def pick_server(net: Network, draft: Draft, on: bool, near: int) -> int:
         if time < best_time:
             best, best_time = server, time
     return best
+
+
+@inner
+def _pick_to_close(draft: Draft) -> int:
+    chosen, total = NO_SERVER, 0.0
+    for server in range(len(draft.servers)):
+        if draft.servers[server].on:
+            odds = 1 / draft.servers[server].busy
+            total += odds
+            if uniform(draft.random_state) * total < odds:  # Reservoir sampling.
+                chosen = server
+    return chosen
 
 
 @inner

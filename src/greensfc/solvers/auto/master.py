@@ -13,7 +13,9 @@ from ...routing.ledger.draws import draw_w, has_flat_power, has_link_power, leas
 from ...routing.ledger.uses import cpu_by_function
 from ...routing.network import Network
 from ..exact.milp import Model
-from ..objective import NOISE
+from ..incumbent import Incumbent
+from ..objective import NOISE, PROOF_TOLERANCE
+from . import tuning
 from .cut_pool import Cover
 from .useful_cpu import fractional_knapsack
 
@@ -73,6 +75,21 @@ def rounded_up(net: Network, watts: float) -> float:
         return watts
     unit = gcd(*map(round, cents.tolist())) / 100
     return max(watts, unit * ceil(watts / unit - 1e-7) - 1e-9) if unit else watts
+
+
+def quick_bound(incumbent: Incumbent, priority: float, useful: Array | None = None) -> Demand:
+    net = incumbent.job.net
+    demand = Demand(net, incumbent.unroutable, priority)
+    if useful is None:
+        useful = np.where(net.may_host.any(axis=1), net.limit[net.of_servers], 0)
+    incumbent.bound_power(priority, net.base_w + rounded_up(net, cpu_bound(net, demand, useful) + demand.link_w))
+    return demand
+
+
+def master_gap(incumbent: Incumbent) -> float:
+    gap = 1 - incumbent.cost_bound / (incumbent.score.cost or 1)
+    slack = gap / tuning.GAP_PER_MASTER_GAP if len(incumbent.job.net.servers) > tuning.MANY_SERVERS else 0.0
+    return max(slack, PROOF_TOLERANCE / 10)
 
 
 class Master:

@@ -1,7 +1,8 @@
 """Negotiated congestion: from routes under soft limits to routes that fit.
 
 What is overloaded grows dearer round by round, and its flows are rerouted. That is best done gently at first, by
-weights, which keeps the penalties smooth so that traffic settles. Tolls on the overload alone then clear the rest.
+weights, which keeps the penalties smooth so that traffic settles, and then with sharper penalties. Tolls on the
+overload alone clear the rest.
 """
 
 import numpy as np
@@ -26,9 +27,13 @@ def negotiate(plan: RelaxedPlan, typical_w: float, gently: bool = False) -> tupl
     talks = Negotiation(plan, typical_w)
     if gently:
         talks.raise_weights()
-    if not gently or talks.lowest <= tuning.MOST_TOLLED_OVERLOAD:
-        talks.raise_tolls()
-    if not gently:
+        if tuning.MOST_TOLLED_OVERLOAD < talks.lowest < tuning.MOST_SHARPENED_OVERLOAD:
+            talks.sharpen()
+        if talks.lowest <= tuning.MOST_TOLLED_OVERLOAD:
+            talks.penalties["toll"] = talks.penalties["weight"]
+            talks.raise_tolls(tuning.LATE_TOLL_GROWTH)
+    else:
+        talks.raise_tolls(tuning.TOLL_GROWTH)
         plan.penalties["weight"][talks.excess > 0] *= tuning.STUBBORN_WEIGHT
     return talks.ledger, talks.overload
 
@@ -66,19 +71,31 @@ class Negotiation:
         plan.run_round(self.ledger, self.penalties, OVERLOADING, sample)
 
     def raise_weights(self) -> None:
-        while self._may_go_on(tuning.PATIENCE):
+        while self._may_go_on(tuning.GENTLE_PATIENCE):
             weigh_overload(self.penalties, self.ledger.load, tuning.GENTLE_GROWTH)
             self._round()
             self._take_stock()
         if self.lowest:
             weights = self.plan.penalties["weight"]
             weights *= (self.penalties["weight"] / weights) ** tuning.LESSON_SHARE
-        self.penalties["toll"], self.stalled = self.penalties["weight"], 0
 
-    def raise_tolls(self) -> None:
-        net, terms = self.plan.net, self.penalties
+    def sharpen(self) -> None:
+        """The method of multipliers: with narrow margins, each weight follows its resource's price, up or down.
+
+        Wide margins make a link dear long before it is full, and so waste the room that many small flows could use.
+        """
+        terms, self.stalled = self.penalties, 0
+        while self._may_go_on(tuning.PATIENCE):
+            depths = np.maximum(1 + (self.ledger.load - self.limit) / terms["margin"], 0)
+            terms["weight"] *= np.clip(depths, *tuning.SHARP_STEPS)
+            terms["margin"] = np.minimum(terms["margin"], tuning.SHARP_MARGIN * self.limit)
+            self._round()
+            self._take_stock()
+
+    def raise_tolls(self, growth: float) -> None:
+        net, terms, self.stalled = self.plan.net, self.penalties, 0
         while self._may_go_on(tuning.PATIENCE_WHEN_CLOSE if self.lowest < tuning.CLOSE_OVERLOAD else tuning.PATIENCE):
-            raised = tuning.TOLL_GROWTH * terms["toll"] + tuning.TOLL_STEP * terms["weight"]
+            raised = growth * terms["toll"] + tuning.TOLL_STEP * terms["weight"]
             terms["toll"] = np.where(self.excess > 0, raised, tuning.TOLL_DECAY * terms["toll"])
             self._round()
             may_exchange = self.stalled and self.lowest < tuning.CLOSE_OVERLOAD and not len(net.sized)

@@ -80,9 +80,9 @@ class RelaxedPlan:
         self.effort += work.effort - effort_before
         return stranded
 
-    def scale_weights(self, factor: float, scale: float) -> None:
+    def scale_weights(self, factor: float, scale: float, most_extra: float = tuning.MOST_EXTRA_WEIGHT) -> None:
         """Multiply every weight, and let each drift a little towards `scale` times what it was at first."""
         weights = self.penalties["weight"]
         weights *= factor * (self.first_weights * scale / (factor * weights)) ** tuning.FORGETTING
-        np.minimum(weights, tuning.MOST_EXTRA_WEIGHT * scale * self.first_weights, out=weights)
+        np.minimum(weights, most_extra * scale * self.first_weights, out=weights)
         self.state.totals["typical_cost"] = scale * self._first_typical_cost

@@ -20,7 +20,7 @@ DISPLACED, AFFECTED, OVERLOADING = range(3)
 
 class Round(NamedTuple):
     # wanted (the search carries it); rejection_fee (infinite if it must have a route); appeal (its relative chance of
-    # being sampled); bulky (prices per Mbit/s mislead it)
+    # being sampled); bulky (prices per Mbit/s mislead it); fragile (it has been stranded, and is likely to be again)
     flows: Array
     by_size: Array  # the flows, largest first
     focus: Array  # by resource: it is near the change that is being tried
@@ -37,7 +37,9 @@ def new_round(net: Network, wanted: Array, random_state: Array) -> Round:
     rates = traffic_of(net.flows)
     mean_rate = max(rates.sum() / max(len(rates), 1), 1e-12)
     typical_limit = np.median(net.limit[net.of_arcs]) if len(net.arcs) else np.inf
-    flows = records(len(rates), rejection_fee=np.float64, appeal=np.float64, wanted=np.bool_, bulky=np.bool_)
+    flows = records(
+        len(rates), rejection_fee=np.float64, appeal=np.float64, wanted=np.bool_, bulky=np.bool_, fragile=np.bool_
+    )
     flows["wanted"], flows["rejection_fee"] = wanted, np.inf
     flows["appeal"] = (rates / mean_rate + tuning.LEAST_APPEAL) ** tuning.APPEAL_EXPONENT
     flows["bulky"] = rates > tuning.BULKY_SHARE * max(typical_limit, 0)
@@ -77,7 +79,10 @@ def focus_on_additions(net: Network, before: Array, design: Array, focus: Array)
 def fill_queue(
     net: Network, ledger: Ledger, penalties: Array, design: Array, state: Round, which: int, most: int
 ) -> None:
-    """Queue about `most` flows of the given sort in random order, or all displaced ones, largest first."""
+    """Queue about `most` flows of the given sort in random order; or all displaced ones, largest first.
+
+    Fragile flows go before those, since a trial that strands one is over.
+    """
     for resource in range(len(penalties)):
         load, terms = ledger.load[resource], penalties[resource]
         if which == AFFECTED:
@@ -87,7 +92,7 @@ def fill_queue(
         else:
             # Background traffic alone can fill a link, and then it is over its limit with no load at all.
             state.marked[resource] = which == OVERLOADING and load > max(terms.limit, LEAST_LIMIT)
-    count, appeal = 0, 0.0
+    count, appeal, fragile = 0, 0.0, 0
     for flow in state.by_size:
         terms = state.flows[flow]
         taken = terms.wanted and ledger.length[flow] < 0 and (which == AFFECTED or terms.rejection_fee == np.inf)
@@ -104,6 +109,9 @@ def fill_queue(
             state.queue[count] = flow
             count += 1
             appeal += terms.appeal
+            if which == DISPLACED and terms.fragile:
+                _move_forward(state.queue, count - 1, fragile)
+                fragile += 1
     if which != DISPLACED and count > most:
         candidates, count = state.queue[:count], 0
         for flow in candidates:
@@ -113,6 +121,12 @@ def fill_queue(
     if which != DISPLACED:
         shuffle(state.random_state, state.queue[:count])
     state.totals[0].queued, state.totals[0].done = count, 0
+
+
+@inner
+def _move_forward(queue: Array, place: int, to: int) -> None:
+    for at in range(place, to, -1):
+        queue[at], queue[at - 1] = queue[at - 1], queue[at]
 
 
 @inner

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...routing.labels import new_workspace
 from ..incumbent import Incumbent
-from ..job import Job, WorkClock
+from ..job import Clock, Job, WorkClock
 from . import tuning
 
 Rng = np.random.Generator
@@ -56,17 +56,9 @@ class Team:
         failures: list[BaseException] = []
 
         def assist() -> None:
-            """Prove what can be proven, and then search too."""
             try:
                 proof, partner = self.new_proof(second, proof_rng), self.new_search(second, partner_rng)
-                while second.clock.left:
-                    began_at = second.clock.elapsed
-                    if not next(proof):
-                        partner.step()
-                    # Until the admission is settled, a bound on power may be for plans that do not exist.
-                    turn_at = second.clock.elapsed + tuning.ADMITTING_PER_PROOF * (second.clock.elapsed - began_at)
-                    while second.clock.left and second.clock.elapsed < turn_at and not incumbent.admits_most:
-                        partner.step()
+                _Assistant(second.clock, incumbent).work(proof, partner)
             except BaseException as failure:
                 failures.append(failure)
 
@@ -85,3 +77,44 @@ class Team:
             thread.join()
         if failures:
             raise failures[0]
+
+
+class _Assistant:
+    """Divides the second thread's time between the proof, a search of its own, and keeping out of the way."""
+
+    def __init__(self, clock: Clock, incumbent: Incumbent) -> None:
+        self.clock, self.incumbent = clock, incumbent
+
+    def work(self, proof: Iterator[bool], partner: Search) -> None:
+        clock, owed = self.clock, 0.0  # Seconds, to the search.
+        while clock.left:
+            began_at = clock.elapsed
+            if self._is_descending():
+                clock.stop.wait(tuning.DESCENT_WAIT_S)
+            elif owed > 0:
+                partner.step()
+                owed -= clock.elapsed - began_at
+            elif next(proof):
+                owed += self._searching_per_proof() * (clock.elapsed - began_at)
+            else:
+                partner.step()
+
+    def _has_gained_within(self, share: float) -> bool:
+        """In this last share of the time so far."""
+        return self.incumbent.gained_at > (1 - share) * self.clock.elapsed
+
+    def _is_descending(self) -> bool:
+        """Such a search is much in Python, and would lose a third of its speed to waiting for the interpreter."""
+        is_early = self.clock.elapsed < tuning.LONGEST_DESCENT_S
+        is_far = not self.incumbent.within(tuning.DESCENT_GAP)
+        return is_early and is_far and self._has_gained_within(tuning.DESCENT_SHARE)
+
+    def _searching_per_proof(self) -> float:
+        """The wider the gap, the less a slightly better bound would say, and the more the plan may be at fault."""
+        incumbent = self.incumbent
+        if not incumbent.admits_most:  # A bound on power may be for plans that do not exist.
+            return tuning.ADMITTING_PER_PROOF
+        if self.clock.elapsed < tuning.QUICK_PROOF_S or not self._has_gained_within(tuning.HOPEFUL_SHARE):
+            return 0.0
+        gap = 1 - incumbent.cost_bound / (incumbent.score.cost or 1)
+        return float(min((gap / tuning.EVEN_SHARES_GAP) ** tuning.SHARES_EXPONENT, tuning.MOST_SEARCHING_PER_PROOF))

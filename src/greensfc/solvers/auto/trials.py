@@ -40,7 +40,7 @@ class Trials(NamedTuple):
     saved: Ledger  # the state on that design
     wishing: StepCosts  # for a flow's wish; `placed` is the current design
     empty: Ledger
-    moves: Array  # by move: odds, temperature, most_w (to wake a proposal's servers)
+    moves: Array  # by move: odds, temperature, most_w (to wake a proposal's servers); tried, accepted (lately)
     # One row. Given: left (trials), mends (the first is `stranding`, repaired),
     # least_cpu, power_weight, hope_w, most_moved; move_fee (that does not count against
     # a design, or 0); cost and moved (of the saved state).
@@ -50,7 +50,14 @@ class Trials(NamedTuple):
 
 
 def new_trials(net: Network, draft: Draft, current: Array, ledger: Ledger) -> Trials:
-    moves = records(GRANT_WISH + 1, odds=np.float64, temperature=np.float64, most_w=np.float64)
+    moves = records(
+        GRANT_WISH + 1,
+        odds=np.float64,
+        temperature=np.float64,
+        most_w=np.float64,
+        tried=np.float64,
+        accepted=np.float64,
+    )
     reals = "least_cpu", "power_weight", "hope_w", "most_moved", "move_fee", "cost", "threshold", "cost_before"
     counts = "left", "mends", "move", "wisher", "moved", "phase", "rounds", "sample"
     terms = records(1, **dict.fromkeys(reals, np.float64), **dict.fromkeys(counts, np.int64))
@@ -131,6 +138,7 @@ def _propose(net: Network, conditions: Conditions, rerouter: Rerouter, trials: T
     mends, terms.mends = terms.mends, False
     if not mends:
         terms.move = _draw_move(trials.moves, draft.random_state)
+        trials.moves[terms.move].tried += 1
     move = terms.move
     if move == GRANT_WISH and not mends:
         terms.wisher = pick_flow(conditions, rerouter.round)
@@ -175,6 +183,7 @@ def _accept(ledger: Ledger, rerouter: Rerouter, trials: Trials) -> None:
             _fill(design[server], False)
         _copy(trials.current[server], design[server])
     _fill(rerouter.round.focus, True)
+    trials.moves[trials.terms[0].move].accepted += 1
     trials.terms[0].phase = SETTLING
 
 

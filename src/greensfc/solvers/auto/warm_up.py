@@ -84,7 +84,7 @@ def _calls() -> list[tuple[Any, ...]]:
         (try_designs, net, net, ledger, penalties, rerouter, new_trials(net, draft, design, ledger), goal.covers),
         (return_flows, net, ledger, previous, indices, False),
         (add_routes, net, ledger, indices, indices, ledger.pool),
-        (widen, net, probe, work, 0, False, probe.added, flags),
+        (widen, net, probe, work, 0, 0, probe.added, flags),
         (place_flows, net, ledger, Rule(costs), work, indices, 0, np.zeros(0, np.int8)),
         (find_route, net, ledger, costs, work, 0, QUICK, 0.0),
     ]

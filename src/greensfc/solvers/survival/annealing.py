@@ -8,7 +8,6 @@ import numpy as np
 from ...routing.ledger.draws import servers_in_use
 from ...routing.ledger.fits import must_choose
 from ..auto import designs
-from ..auto import tuning as auto_tuning
 from ..auto.annealing import Annealing
 from ..job import Job
 from ..objective import NOISE, Score
@@ -44,6 +43,7 @@ class ProtectedAnnealing(Annealing):
         is_small = len(net.flows) * len(net.servers) <= tuning.MOST_SKETCHED
         self._may_sketch = is_small and not self.few_moves and not job.alpha
         self._episodes, self._episode_ends, self._settled_at = 0, tuning.FIRST_EPISODE_TRIALS, 0
+        self.winning_streak = 0
         self._return_to_best()
 
     @property
@@ -134,7 +134,10 @@ class ProtectedAnnealing(Annealing):
         outline = self.outliner.propose(
             present, move, most_w, upset, tuning.SLOT_STEPS if move == designs.CHANGE_SLOTS else steps
         )
-        return 1, outline is not None and self.state.try_out(outline, most_w, allowance)
+        accepted = outline is not None and self.state.try_out(outline, most_w, allowance)
+        if not accepted:
+            self.winning_streak = max(self.winning_streak - 1, 0)
+        return 1, accepted
 
     def _rise(self, move: int) -> float:
         """In typical servers, how much more than the present outline a proposal may draw."""
@@ -164,7 +167,7 @@ class ProtectedAnnealing(Annealing):
         self.overload, ledger, protection = self.room.fit(self._protection(), most_w, best.lost, tuning.ROOM_ROUNDS)
         self.strain.note_stubborn(list(self.mender.stubborn))
         if ledger is not None and protection is not None and incumbent.offer_protected(ledger, protection):
-            self.winning_streak = auto_tuning.STREAK
+            self.winning_streak = tuning.STREAK
             if self._episodes:
                 self._episode_ends = max(self._episode_ends, self.trials + tuning.TRIALS_AFTER_A_GAIN)
         else:

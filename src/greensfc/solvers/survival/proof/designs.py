@@ -9,8 +9,8 @@ from ....routing.compiled import Array
 from ....routing.ledger.fits import short_of_slots
 from ...auto import tuning as auto_tuning
 from ...auto.covers import CoverFinder, tightest_first
+from ...auto.master import master_gap
 from ...auto.placements import helpers
-from ...auto.prover import master_gap
 from ...exact.milp import Answer, Model, safe
 from ...job import Job
 from ..covers import EVERY_SERVER, FailureCoverFinder, FailureCuts
