@@ -148,14 +148,16 @@ def test_sharp_rounds_fill_links_that_wide_margins_leave_room_on(seed):
 
 
 def test_the_server_that_does_least_for_its_watts_is_closed_most():
-    servers = {"A1": {}, "A2": {}, "B1": {"active_w": 300}}
+    """Four more were in use once, and rounding has left a trace of load on them."""
+    servers = {"A1": {}, "A2": {}, "B1": {"active_w": 300}} | {f"B{number}": {} for number in range(2, 6)}
     net = job_for(written_problem({"AB": {}}, servers, [{"target": "B", "chain": ["fw"]}])).net
-    draft = designs.new_draft(net, net.may_host.copy(), np.ones(3), new_random_state(np.random.default_rng(0)))
-    designs.favour_busy(net, draft.servers, np.array([60.0, 30.0, 60.0]))
+    draft = designs.new_draft(net, net.may_host.copy(), np.ones(7), new_random_state(np.random.default_rng(0)))
+    on = np.arange(7) < 3
+    designs.favour_busy(net, draft.servers, np.array([60, 30, 60, 1e-14, 1e-14, 1e-14, 1e-14]), on)
     goal, closed = designs.Goal(np.zeros((0, 2), np.int32), np.inf, 0.0, 0), np.zeros(3)
     for _ in range(2000):
-        assert designs.propose(net, draft, net.may_host, new_ledger(net).uses, designs.CLOSE_SERVER, goal)
-        closed += ~draft.design.any(axis=1)
+        assert designs.propose(net, draft, net.may_host & on[:, None], new_ledger(net).uses, designs.CLOSE_SERVER, goal)
+        closed += ~draft.design[on].any(axis=1)
     odds = np.array([100 / 60, 100 / 30, 300 / 60]) ** tuning.CLOSING_EXPONENT
     assert closed / 2000 == pytest.approx(odds / odds.sum(), abs=0.04)
 

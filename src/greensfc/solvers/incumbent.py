@@ -23,7 +23,7 @@ class Incumbent:
         self.job, self.objective = job, Objective(job)
         self._lock = threading.Lock()
         self.best, self.score = copy_of(start), self.objective.score(start)
-        #: When `offer` last took a plan that admits more or costs less.
+        #: When `offer` last took a plan that admits more or costs less. Protected plans do not count.
         self.gained_at = 0.0
         # Routes that are no longer valid must move, whatever the cap.
         self.max_moves = inf if job.max_moves is None else max(job.max_moves, self.score.moved)

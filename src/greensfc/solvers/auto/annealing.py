@@ -39,6 +39,7 @@ class Annealing:
     #: Whether a flow may stay out for a fee. Power then plays no part, and no cover binds.
     may_reject = False
     negotiation_share = tuning.NEGOTIATION_SHARE
+    settled_extra_weight = tuning.SETTLED_EXTRA_WEIGHT
     #: How fast the weights move in a trial.
     pace: float = 1
     reheats = True
@@ -130,7 +131,8 @@ class Annealing:
     def _negotiation_share(self) -> float:
         """More until there is a plan, and towards the end, when what it has not offered is lost."""
         clock = self.job.clock
-        is_urgent = clock.left < tuning.LAST_SHARE * clock.elapsed or not (self.may_reject or self._has_plan())
+        is_late = self.job.iterations is None and clock.left < tuning.LAST_SHARE * clock.elapsed
+        is_urgent = is_late or not (self.may_reject or self._has_plan())
         return max(self.negotiation_share, tuning.URGENT_NEGOTIATION_SHARE if is_urgent else 0.0)
 
     def _relieve(self) -> None:
@@ -153,7 +155,7 @@ class Annealing:
     def _start(self) -> None:
         """Among many servers, the first design is nearly the thriftiest, as each change from it takes trials.
 
-        Repair opens servers for single flows, however wasteful. So one that needs many is given up for a larger one.
+        Repair opens servers for single flows, however wasteful. So a new design that needs many gives way to a larger.
         """
         servers = self.draft.servers
         size = max(1.0, self.least_cpu / (servers["useful"].max() or 1.0) / tuning.FEW_SERVERS)
@@ -243,7 +245,9 @@ class Annealing:
         moves["odds"], moves["most_w"] = self._move_odds(), self._most_watts()
         moves["temperature"] = self._temperatures()
         forget_a_little(moves)
-        designs.favour_busy(self.net, self.draft.servers, plan.ledger.load[self.net.of_servers])
+        designs.favour_busy(
+            self.net, self.draft.servers, plan.ledger.load[self.net.of_servers], servers_in_use(plan.ledger)
+        )
         terms["left"], terms["least_cpu"] = tuning.TRIALS_PER_STEP, self.least_cpu
         terms["power_weight"], terms["cost"] = self.power_weight, plan.recount()
         terms["hope_w"] = tuning.EARLY_HOPE * self.scale * self.typical_w * self.rng.exponential()
@@ -254,7 +258,7 @@ class Annealing:
     def _rescale(self, factor: float) -> None:
         factor = float(min(max(self.scale * factor, tuning.LIGHTEST_SCALE), tuning.HEAVIEST_SCALE)) / self.scale
         self.scale *= factor
-        most_extra = tuning.SETTLED_EXTRA_WEIGHT if self._has_plan() else tuning.MOST_EXTRA_WEIGHT
+        most_extra = self.settled_extra_weight if self._has_plan() else tuning.MOST_EXTRA_WEIGHT
         self.plan.scale_weights(factor, self.scale, most_extra)
 
     def moves(self) -> int:

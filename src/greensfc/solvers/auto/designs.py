@@ -64,11 +64,12 @@ def favour_thrift(net: Network, servers: Array, exponent: float) -> None:
     servers["handicap"] = np.exp(min(exponent, tuning.MOST_EXPONENT) * waste)
 
 
-def favour_busy(net: Network, servers: Array, loads: Array) -> None:
-    """A server that does little for its watts is closed first."""
-    use = loads / (net.servers["wake_w"] + 1e-9)
-    if (use > 0).any():
-        servers["busy"] = np.clip(use / np.median(use[use > 0]), *tuning.BUSY_RANGE) ** tuning.CLOSING_EXPONENT
+def favour_busy(net: Network, servers: Array, loads: Array, in_use: Array) -> None:
+    """A server that does little for its watts is closed first. Rounding leaves some load on those no longer in use."""
+    wake_w = net.servers["wake_w"]
+    use, counted = loads / (wake_w + 1e-9), in_use & (wake_w > 0) & (loads > 0)
+    if counted.any():
+        servers["busy"] = np.clip(use / np.median(use[counted]), *tuning.BUSY_RANGE) ** tuning.CLOSING_EXPONENT
 
 
 @kernel

@@ -20,7 +20,8 @@ DISPLACED, AFFECTED, OVERLOADING = range(3)
 
 class Round(NamedTuple):
     # wanted (the search carries it); rejection_fee (infinite if it must have a route); appeal (its relative chance of
-    # being sampled); bulky (prices per Mbit/s mislead it); fragile (it has been stranded, and is likely to be again)
+    # being sampled); bulky (prices per Mbit/s mislead it); fragile (only the router can test it, and
+    # it has been stranded before)
     flows: Array
     by_size: Array  # the flows, largest first
     focus: Array  # by resource: it is near the change that is being tried

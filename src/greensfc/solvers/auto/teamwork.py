@@ -91,11 +91,11 @@ class _Assistant:
             began_at = clock.elapsed
             if self._is_descending():
                 clock.stop.wait(tuning.DESCENT_WAIT_S)
-            elif owed > 0:
+            elif owed > 0 and self._searching_per_proof():
                 partner.step()
                 owed -= clock.elapsed - began_at
             elif next(proof):
-                owed += self._searching_per_proof() * (clock.elapsed - began_at)
+                owed = min(owed, 0) + self._searching_per_proof() * (clock.elapsed - began_at)
             else:
                 partner.step()
 
@@ -105,7 +105,7 @@ class _Assistant:
 
     def _is_descending(self) -> bool:
         """Such a search is much in Python, and would lose a third of its speed to waiting for the interpreter."""
-        is_early = self.clock.elapsed < tuning.LONGEST_DESCENT_S
+        is_early = self.clock.elapsed < min(tuning.LONGEST_DESCENT_S, tuning.MOST_DESCENT_SHARE * self.clock.limit)
         is_far = not self.incumbent.within(tuning.DESCENT_GAP)
         return is_early and is_far and self._has_gained_within(tuning.DESCENT_SHARE)
 

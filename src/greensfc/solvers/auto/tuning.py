@@ -23,6 +23,7 @@ QUICK_PROOF_S = 1.5  # nor before this, by when most small problems are proven.
 DESCENT_GAP = 0.25  # The second thread waits while the gap is wider than this,
 DESCENT_SHARE = 0.35  # and the plan has gained in this last share of the time so far,
 LONGEST_DESCENT_S = 1.0  # but no longer than this from the start,
+MOST_DESCENT_SHARE = 0.8  # or this share of a short limit, so that the proof gets a turn,
 DESCENT_WAIT_S = 0.01  # and looks again this often.
 REPORT_EVERY_S = 0.2  # Often enough for a person to watch.
 REPORT_GAIN_AFTER_S = 0.02  # A better plan is news. Under an iteration limit, it waits its turn.

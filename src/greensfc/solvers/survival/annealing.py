@@ -9,6 +9,7 @@ from ...routing.ledger.draws import servers_in_use
 from ...routing.ledger.fits import must_choose
 from ..auto import designs
 from ..auto.annealing import Annealing
+from ..auto.tuning import MOST_EXTRA_WEIGHT
 from ..job import Job
 from ..objective import NOISE, Score
 from . import tuning
@@ -30,6 +31,7 @@ class ProtectedAnnealing(Annealing):
     incumbent: ProtectedIncumbent
     negotiation_share = tuning.NEGOTIATION_SHARE
     pace = tuning.PACE
+    settled_extra_weight = MOST_EXTRA_WEIGHT  # As in its failures' scenes.
 
     def __init__(self, job: Job, incumbent: ProtectedIncumbent, cuts: FailureCuts, rng: np.random.Generator) -> None:
         net, hopeless = job.net, incumbent.hopeless
