@@ -389,18 +389,21 @@ TUNED_ON = {
     "overloaded-nobel-eu": partial(overloaded, "sndlib/nobel-eu", 15, factor=2.6),
     "sites-janos-us": partial(sites, "sndlib/janos-us", 16, count=5, per_site=30),
     "fat-tree-6": partial(fat_tree, 6, 17, count=800),
-}
-HELD_OUT = {
-    "tight-norway": partial(backbone, "sndlib/norway", 21, link_load=0.8),
     "tight-janos-us-ca": partial(backbone, "sndlib/janos-us-ca", 22, link_load=0.8),
-    "tight-nobel-germany": partial(backbone, "sndlib/nobel-germany", 23, link_load=0.8),
-    "france": partial(backbone, "sndlib/france", 24),
-    "pioro40": partial(backbone, "sndlib/pioro40", 25),
-    "reseeded-germany50": partial(backbone, "sndlib/germany50", 26),
     "busy-ta1": partial(backbone, "sndlib/ta1", 27, cpu_load=0.7),
-    "overloaded-geant": partial(overloaded, "sndlib/geant", 28, factor=2.6),
-    "sites-nobel-eu": partial(sites, "sndlib/nobel-eu", 29, count=7, per_site=40),
-    "fat-tree-4": partial(fat_tree, 4, 30, count=400),
+}
+# To be solved only by the benchmark. One that guides a change moves to TUNED_ON, and all of these are drawn anew.
+HELD_OUT = {
+    "tight-norway": partial(backbone, "sndlib/norway", 31, link_load=0.8),
+    "tight-india35": partial(backbone, "sndlib/india35", 32, link_load=0.8),
+    "tight-nobel-germany": partial(backbone, "sndlib/nobel-germany", 33, link_load=0.8),
+    "france": partial(backbone, "sndlib/france", 34),
+    "pioro40": partial(backbone, "sndlib/pioro40", 35),
+    "reseeded-germany50": partial(backbone, "sndlib/germany50", 36),
+    "busy-nobel-eu": partial(backbone, "sndlib/nobel-eu", 37, cpu_load=0.7),
+    "overloaded-geant": partial(overloaded, "sndlib/geant", 38, factor=2.6),
+    "sites-nobel-eu": partial(sites, "sndlib/nobel-eu", 39, count=7, per_site=40),
+    "fat-tree-4": partial(fat_tree, 4, 40, count=400),
 }
 OPERATORS = {
     "operator-nobel-eu": partial(operator, "sndlib/nobel-eu", 0, count=6, per_site=10),
