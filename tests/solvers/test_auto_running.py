@@ -16,6 +16,7 @@ from greensfc.routing.booking import new_ledger
 from greensfc.solvers.auto import tuning
 from greensfc.solvers.auto.annealing import Annealing
 from greensfc.solvers.auto.cut_pool import CutPool
+from greensfc.solvers.auto.portfolio import Aim, Portfolio
 from greensfc.solvers.exact.milp import Model
 from greensfc.solvers.incumbent import Incumbent
 from greensfc.solvers.registry import resolve
@@ -151,3 +152,29 @@ def test_a_network_with_far_more_servers_than_it_needs():
 def test_an_absurd_count_of_iterations_is_refused():
     with pytest.raises(InputError, match="iterations: give at most 1,000,000,000,000"):
         solve(middling_problem(2), "auto", iterations=10**400)
+
+
+def test_once_no_more_flows_get_in_most_effort_goes_to_power(monkeypatch):
+    """Two flows cannot share the one link to a spur, and no prover says so."""
+    monkeypatch.setattr(tuning, "STEPS_FOR_ALL_FLOWS", 20)
+    problem = read_problem("geant")
+    ends = {"source": problem["nodes"][0]["id"], "target": "spur"}
+    job = job_for(
+        problem
+        | {
+            "nodes": [*problem["nodes"], {"id": "spur"}],
+            "links": [*problem["links"], ends | {"capacity_mbps": 10, "delay_ms": 1}],
+            "flows": [*problem["flows"], *(ends | {"id": name, "rate_mbps": 6} for name in "ab")],
+        }
+    )
+    incumbent = Incumbent(job, new_ledger(job.net))
+    search = Portfolio(job, incumbent, CutPool(job.net), np.random.default_rng(0))
+    for _ in range(300):
+        search.step()
+    for_power = search.methods[Aim.ADMITTED_FLOWS]
+    before, in_all = for_power.effort, search.effort
+    for _ in range(300):
+        search.step()
+    assert (incumbent.best.length < 0).sum() == 1
+    assert not incumbent.admits_most
+    assert for_power.effort - before > (search.effort - in_all) / 2

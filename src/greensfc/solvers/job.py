@@ -148,6 +148,10 @@ class Job:
     repair: bool = True
     on_progress: Callable[[Progress], None] | None = None
 
+    def is_late(self, share: float) -> bool:
+        """Whether only this share of the time is left. Wall time must not steer a run under an iteration limit."""
+        return self.iterations is None and self.clock.left < share * (self.clock.elapsed + self.clock.left)
+
     def report(self, phase: str, standing: Standing) -> None:
         if self.on_progress:
             admitted, power_w, value, bound = standing

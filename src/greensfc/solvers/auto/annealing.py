@@ -130,9 +130,7 @@ class Annealing:
 
     def _negotiation_share(self) -> float:
         """More until there is a plan, and towards the end, when what it has not offered is lost."""
-        clock = self.job.clock
-        is_late = self.job.iterations is None and clock.left < tuning.LAST_SHARE * clock.elapsed
-        is_urgent = is_late or not (self.may_reject or self._has_plan())
+        is_urgent = self.job.is_late(tuning.LAST_SHARE) or not (self.may_reject or self._has_plan())
         return max(self.negotiation_share, tuning.URGENT_NEGOTIATION_SHARE if is_urgent else 0.0)
 
     def _relieve(self) -> None:

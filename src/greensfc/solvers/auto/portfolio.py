@@ -36,11 +36,15 @@ class Portfolio:
         self.methods: dict[Aim, Method] = {}
         # Stride scheduling: by aim, its effort divided by the share that it had at the time. The lowest goes next.
         self.spent: dict[Aim, float] = {}
-        self.admitted_priority = -1.0
+        #: The best plan's, and the effort at which it came.
+        self.admitted_priority, self.admitted_at = -1.0, 0
         self.steps_for_all_flows = self.effort = 0
         self.resizes = needs_sizing(job.net)
 
     def step(self) -> None:
+        if self.admitted_priority != self.incumbent.score.priority:
+            self.admitted_priority, self.admitted_at = self.incumbent.score.priority, self.effort
+            self.methods.pop(Aim.ADMITTED_FLOWS, None)
         shares = self._shares()
         floor = min((self.spent[aim] for aim in shares if aim in self.spent), default=0.0)
         self.spent = {aim: self.spent.get(aim, floor) for aim in shares}
@@ -80,13 +84,21 @@ class Portfolio:
         all_may_fit = incumbent.most_priority >= priorities[~incumbent.unroutable].sum() * (1 - NOISE)
         if all_may_fit and self.steps_for_all_flows < tuning.STEPS_FOR_ALL_FLOWS:
             return {Aim.ALL_FLOWS: 1, Aim.ADMISSION: tuning.EARLY_SHARE, Aim.SINGLE_ROUTES: tuning.EARLY_SHARE}
-        shares = {Aim.ADMISSION: 1, Aim.SINGLE_ROUTES: 1, Aim.ADMITTED_FLOWS: tuning.ADMITTED_FLOWS_SHARE}
+        shares = {
+            Aim.ADMISSION: 1,
+            Aim.SINGLE_ROUTES: tuning.ADMITTING_ROUTES_SHARE,
+            Aim.ADMITTED_FLOWS: self._share_of_admitted_flows(),
+        }
         return {**shares, Aim.ALL_FLOWS: tuning.ALL_FLOWS_SHARE} if all_may_fit else shares
 
+    def _share_of_admitted_flows(self) -> float:
+        """The next admission voids this work, so it waits until none has come for a while, or time is short."""
+        stalled = 1 - self.admitted_at / max(self.effort, 1)
+        if stalled > tuning.STALLED_SHARE or self.job.is_late(tuning.POWER_LAST_SHARE):
+            return tuning.LATE_ADMITTED_FLOWS_SHARE
+        return tuning.ADMITTED_FLOWS_SHARE
+
     def _method(self, aim: Aim) -> Method:
-        if aim == Aim.ADMITTED_FLOWS and self.admitted_priority != self.incumbent.score.priority:
-            self.admitted_priority = self.incumbent.score.priority
-            self.methods.pop(aim, None)
         if aim not in self.methods:
             self.methods[aim] = self._new_method(aim)
         return self.methods[aim]
