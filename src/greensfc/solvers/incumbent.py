@@ -83,6 +83,10 @@ class Incumbent:
         return max(from_power, self._best_of(self._cost_bounds))
 
     @property
+    def gap(self) -> float:
+        return 1 - self.cost_bound / (self.score.cost or 1)
+
+    @property
     def worth_carrying(self) -> Array:
         return np.asarray(~self.unroutable & (self.job.net.flows["priority"] > 0))
 

@@ -87,8 +87,8 @@ def quick_bound(incumbent: Incumbent, priority: float, useful: Array | None = No
 
 
 def master_gap(incumbent: Incumbent) -> float:
-    gap = 1 - incumbent.cost_bound / (incumbent.score.cost or 1)
-    slack = gap / tuning.GAP_PER_MASTER_GAP if len(incumbent.job.net.servers) > tuning.MANY_SERVERS else 0.0
+    has_many_servers = len(incumbent.job.net.servers) > tuning.MANY_SERVERS
+    slack = incumbent.gap / tuning.GAP_PER_MASTER_GAP if has_many_servers else 0.0
     return max(slack, PROOF_TOLERANCE / 10)
 
 

@@ -116,5 +116,5 @@ class _Assistant:
             return tuning.ADMITTING_PER_PROOF
         if self.clock.elapsed < tuning.QUICK_PROOF_S or not self._has_gained_within(tuning.HOPEFUL_SHARE):
             return 0.0
-        gap = 1 - incumbent.cost_bound / (incumbent.score.cost or 1)
-        return float(min((gap / tuning.EVEN_SHARES_GAP) ** tuning.SHARES_EXPONENT, tuning.MOST_SEARCHING_PER_PROOF))
+        ratio = (incumbent.gap / tuning.EVEN_SHARES_GAP) ** tuning.SHARES_EXPONENT
+        return float(min(ratio, tuning.MOST_SEARCHING_PER_PROOF))
