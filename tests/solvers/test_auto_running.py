@@ -154,9 +154,11 @@ def test_an_absurd_count_of_iterations_is_refused():
         solve(middling_problem(2), "auto", iterations=10**400)
 
 
-def test_once_no_more_flows_get_in_most_effort_goes_to_power(monkeypatch):
+@pytest.mark.parametrize("is_late", [False, True])
+def test_once_no_more_flows_get_in_or_time_is_short_most_effort_goes_to_power(is_late, monkeypatch):
     """Two flows cannot share the one link to a spur, and no prover says so."""
-    monkeypatch.setattr(tuning, "STEPS_FOR_ALL_FLOWS", 20)
+    monkeypatch.setattr(tuning, "STEPS_FOR_ALL_FLOWS", 10**6 if is_late else 20)
+    monkeypatch.setattr("greensfc.solvers.job.Job.is_late", lambda *_: is_late)
     problem = read_problem("geant")
     ends = {"source": problem["nodes"][0]["id"], "target": "spur"}
     job = job_for(

@@ -82,19 +82,20 @@ class Portfolio:
         if incumbent.admits_most:
             return {Aim.ADMITTED_FLOWS: 1, Aim.SINGLE_ROUTES: tuning.ROUTE_WORK_SHARE}
         all_may_fit = incumbent.most_priority >= priorities[~incumbent.unroutable].sum() * (1 - NOISE)
-        if all_may_fit and self.steps_for_all_flows < tuning.STEPS_FOR_ALL_FLOWS:
+        is_late = self.job.is_late(tuning.POWER_LAST_SHARE)
+        if all_may_fit and self.steps_for_all_flows < tuning.STEPS_FOR_ALL_FLOWS and not is_late:
             return {Aim.ALL_FLOWS: 1, Aim.ADMISSION: tuning.EARLY_SHARE, Aim.SINGLE_ROUTES: tuning.EARLY_SHARE}
         shares = {
             Aim.ADMISSION: 1,
             Aim.SINGLE_ROUTES: tuning.ADMITTING_ROUTES_SHARE,
-            Aim.ADMITTED_FLOWS: self._share_of_admitted_flows(),
+            Aim.ADMITTED_FLOWS: self._share_of_admitted_flows(is_late),
         }
         return {**shares, Aim.ALL_FLOWS: tuning.ALL_FLOWS_SHARE} if all_may_fit else shares
 
-    def _share_of_admitted_flows(self) -> float:
+    def _share_of_admitted_flows(self, is_late: bool) -> float:
         """The next admission voids this work, so it waits until none has come for a while, or time is short."""
         stalled = 1 - self.admitted_at / max(self.effort, 1)
-        if stalled > tuning.STALLED_SHARE or self.job.is_late(tuning.POWER_LAST_SHARE):
+        if stalled > tuning.STALLED_SHARE or is_late:
             return tuning.LATE_ADMITTED_FLOWS_SHARE
         return tuning.ADMITTED_FLOWS_SHARE
 
