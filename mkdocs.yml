@@ -40,6 +40,7 @@ nav:
       - Write your own algorithm: how-to/plugins.md
       - Replay traffic: how-to/replay.md
       - Run the service: how-to/serve.md
+      - Look after the service: how-to/operate.md
       - Try it in the lab: how-to/lab.md
       - Drive real equipment: how-to/hardware.md
   - Reference:

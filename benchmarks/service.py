@@ -1,4 +1,4 @@
-"""Admissions during a replan, against a bare FastAPI route. Prints Markdown; exits 1 under a third of its rate."""
+"""Admissions during a replan against a bare FastAPI route, and readings against admissions. Prints Markdown."""
 
 import argparse
 import json
@@ -10,8 +10,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from http.client import HTTPException
+from itertools import cycle
 from pathlib import Path
-from statistics import quantiles
+from statistics import fmean, median, quantiles
 from tempfile import TemporaryDirectory
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
@@ -27,6 +28,7 @@ MOST_REQUESTS = 320
 MOST_ROUND_S = 1.5
 CONNECTIONS = (1, 8)
 TARGET = 1 / 3
+MOST_READING_PER_ADMISSION = 1.5
 PRAGMAS = ("locking_mode = EXCLUSIVE", "journal_mode = WAL", "synchronous = FULL", "fullfsync = ON")
 
 
@@ -51,9 +53,12 @@ def serve_bare(database, port):
     uvicorn.run(app, host="127.0.0.1", port=port, log_level="warning", access_log=False, proxy_headers=False)
 
 
-def draw_flows(problem, prefix, count):
-    """The problem's ends, chains and bounds, at rates such that IN_PLACE of them carry LOAD times its traffic."""
-    rng, mean = random.Random(prefix), LOAD * sum(flow["rate_mbps"] for flow in problem["flows"]) / IN_PLACE
+def draw_flows(problem, prefix, count, in_place):
+    """The problem's ends, chains and bounds, at rates such that those in place carry LOAD times its traffic."""
+    rng, mean = (
+        random.Random(prefix),
+        LOAD * sum(flow["rate_mbps"] for flow in problem["flows"]) / max(in_place, IN_PLACE),
+    )
     return [
         rng.choice(problem["flows"]) | {"id": f"{prefix}-{index}", "rate_mbps": rng.uniform(0, 2 * mean)}
         for index in range(count)
@@ -117,7 +122,7 @@ def compare(problem, service, bare, connections, options):
     optimiser_s = 0.0
     faults = set()
     for number in range(options.rounds):
-        flows = draw_flows(problem, f"new-{connections}-{number}", MOST_REQUESTS)
+        flows = draw_flows(problem, f"new-{connections}-{number}", MOST_REQUESTS, options.flows)
         theirs.measure(bare.port, flows, connections)
         before = cpu_s(optimiser)
         added = ours.measure(service.port, flows, connections)
@@ -138,19 +143,46 @@ def compare(problem, service, bare, connections, options):
     return sorted(faults)
 
 
+def readings(problem, port, options):
+    """One flow's reading and one admission, in turn. Print a row, and return what is amiss."""
+    rates = {flow["id"]: flow["rate_mbps"] for flow in draw_flows(problem, "old", options.flows, options.flows)}
+    with Client(port) as client:
+
+        def timed(path, body):
+            began = time.perf_counter()
+            assert client.send("POST", path, body)[0] in (200, 201)
+            return 1000 * (time.perf_counter() - began)
+
+        while client.get("/health")["replanning"]:
+            time.sleep(0.1)
+        of_all, of_one, admissions = timed("/v1/measurements", {"rates": rates}), [], []
+        for flow, name in zip(draw_flows(problem, "new", MOST_REQUESTS * options.rounds, options.flows), cycle(rates)):
+            of_one.append(timed("/v1/measurements", {"rates": {name: rates[name]}}))
+            admissions.append(timed("/v1/flows", flow))
+            client.send("DELETE", f"/v1/flows/{flow['id']}")
+    ratio = fmean(of_one) / fmean(admissions)
+    cells = [f"{figure(each):.2f} ms" for each in (of_one, admissions) for figure in (median, fmean)]
+    row(f"{options.flows:,}", *cells, f"{ratio:.2f}", f"{of_all:.0f} ms")
+    return [f"a reading takes {ratio:.2f} admissions"] if ratio > MOST_READING_PER_ADMISSION else []
+
+
 def race(options):
     problem = problems.problem("germany50")
     with TemporaryDirectory() as name, ThreadPoolExecutor(2) as pool:
         folder, finished = Path(name), []
         flags = ["--survive", options.survive] if options.survive else []
         path = folder / "problem.json"
-        path.write_text(json.dumps(problem | {"flows": draw_flows(problem, "old", options.flows)}), encoding="utf-8")
+        flows = draw_flows(problem, "old", options.flows, options.flows)
+        path.write_text(json.dumps(problem | {"flows": flows}), encoding="utf-8")
         with (
             running(
                 ["-m", "greensfc", "serve", path, "--db", folder / "ours.db", *flags], folder / "ours.log"
             ) as service,
             running([__file__, "--bare", folder / "bare.db"], folder / "bare.log") as bare,
         ):
+            if options.readings:
+                table("Flows", "A reading, median", "Mean", "An admission, median", "Mean", "Ratio", "All readings")
+                return readings(problem, service.port, options)
             # Two ask, so that the next replan is always waiting when one ends.
             askers = [pool.submit(keep_replanning, service.port, finished) for _ in range(2)]
             # Once one has ended, the optimiser is searching rather than starting up.
@@ -168,6 +200,7 @@ def main():
     parser = harness.new_parser(__doc__)
     parser.add_argument("--flows", type=harness.positive(int), default=IN_PLACE, help="in place throughout")
     parser.add_argument("--rounds", type=harness.positive(int), default=10)
+    parser.add_argument("--readings", action="store_true", help="time measurements, with no replan")
     parser.add_argument("--survive", metavar="KINDS", help="as for serve")
     # With these two, the script is the bare server.
     parser.add_argument("--bare", help=argparse.SUPPRESS)

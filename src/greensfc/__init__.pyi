@@ -9,6 +9,7 @@ from .model.check import Violation as Violation
 from .model.check import check as check
 from .model.errors import InputError as InputError
 from .model.match import Match as Match
+from .model.match import Rewrite as Rewrite
 from .model.plan import Contingency as Contingency
 from .model.plan import Milestone as Milestone
 from .model.plan import Plan as Plan

@@ -3,6 +3,7 @@
 import os
 import random
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 from support.operating import with_every_field
@@ -26,13 +27,14 @@ class Chance:
     WEIGHTS = (
         ("arrive", 5), ("change", 3), ("leave", 3), ("measure", 4), ("link", 2), ("server", 2), ("tick", 4),
         ("boot", 4), ("answer", 7), ("lose_task", 0.5), ("request", 1), ("restart", 1), ("bad", 1),
-        ("parts", 0.5),
+        ("parts", 0.5), ("batch", 0.5), ("drain", 1.5), ("power", 0.5), ("accept", 0.5), ("rebuild", 0.5),
+        ("rest", 1),
     )  # fmt: skip
 
     def __init__(self, world, rng, models):
         self.world, self.rng, self.models = world, rng, models
         self.typical = max(flow.get("rate_mbps", 1) for flow in models) or 1
-        self.failed = set()
+        self.failed, self.whole = set(), world.data
         self.two_way = any("return_mbps" in flow for flow in models)
 
     def step(self):
@@ -68,12 +70,12 @@ class Chance:
     def measure(self):
         names = [name for name in [*self.world.flows, "never there"] if self.rng.random() < 0.7]
         replies = {name: self._rate() for name in self.world.flows if self.rng.random() < 0.1} if self.two_way else {}
-        self._send(m.Measured({name: self._rate() for name in names}, replies))
+        self._send(m.Measured({name: self._rate() for name in names}, replies, trusted=self.rng.random() < 0.3))
 
     def link(self):
         if self.world.failed_arcs and self.rng.random() < 0.6:
             self._send(m.LinkChanged(*self.rng.choice(sorted(self.world.failed_arcs)), up=True))
-        else:
+        elif self.world.problem.links:
             link = self.rng.choice(self.world.problem.links)
             self._send(m.LinkChanged(link.source, link.target, up=self.rng.random() < 0.2))
 
@@ -90,6 +92,46 @@ class Chance:
         self.failed ^= {failure}
         self._send(m.PartsChanged(failure, up=bool(down)))
 
+    def batch(self):
+        names = {self._name() for _ in range(4)} - self.world.flows.keys()
+        self._send(m.FlowsAdded(tuple(map(self._flow, sorted(names)))))
+
+    def drain(self):
+        ends = self.world.drained and self.rng.random() < 0.6
+        part = self.rng.choice(
+            sorted(self.world.drained if ends else [*self.world.servers, *self.world.problem.arcs()], key=str)
+        )
+        self._send(
+            m.DrainChanged(Failure(servers=(part,)) if isinstance(part, str) else Failure(links=(part,)), not ends)
+        )
+
+    def power(self):
+        server = self.rng.choice(list(self.world.servers))
+        self._send(m.PowerChanged(server, on=self.world.power[server] != "on"))
+
+    def accept(self):
+        task = self.world.controller.replanner.request(self.world.now, 0, None)
+        self._send(m.Proposed(-1, replace(task.run(), name=f"replan {self.rng.random()}")))
+        assert self.world.replans
+
+    def rebuild(self):
+        """The whole network, but for a link or a server, or with a narrower link, or with the other routing."""
+        data, rng = dict(self.whole), self.rng
+        kind = rng.choice(["links", "servers"])
+        items = data[kind] = rng.sample(data[kind], len(data[kind]))
+        if kind == "links" and rng.random() < 0.5:
+            items[0] = items[0] | {"capacity_mbps": items[0]["capacity_mbps"] / 2}
+        elif len(items) > 1:
+            del items[0]
+        try:
+            greensfc.Problem(**data)
+        except greensfc.InputError:  # A rule or a risk names the part.
+            return
+        self.world.restart_on(data, routing=rng.choice(["walk", "simple", self.world.options.routing]))
+
+    def rest(self):
+        self.world.come_to_rest()
+
     def tick(self):
         self.world.send(m.Tick(), after_s=self.rng.choice([1, 60, 60, 400, 1000, 4000]))
 
@@ -103,9 +145,7 @@ class Chance:
 
     def lose_task(self):
         if self.world.tasks:
-            task = self.world.tasks.pop()
-            if self.rng.random() < 0.7 or self.world.options.survive:
-                self.world.reply(task, None)
+            self.world.reply(self.world.tasks.pop(), None)
 
     def request(self):
         alpha, max_moves = self.rng.choice([0, 0.5]), self.rng.choice([None, None, 1])
@@ -132,6 +172,10 @@ class Chance:
             m.LinkChanged(node, "nowhere", up=False),
             m.ServerChanged("no such server", up=False),
             m.ServerBooted("no such server"),
+            m.PowerChanged("no such server", on=False),
+            m.Measured({}, time=self.world.now + 3600),
+            m.FlowsAdded((self._flow("good"), self._flow("bad", target="nowhere"))),
+            m.DrainChanged(Failure(servers=tuple(self.world.servers), links=((node, "nowhere"),)), drained=True),
             m.PartsChanged(Failure(servers=tuple(self.world.servers), nodes=("nowhere",)), up=False),
         ):
             self.world.refuse(event)
@@ -177,8 +221,8 @@ def test_every_promise_holds_after_every_event(make, runs, policy, routing):
         chance = Chance(world, random.Random(f"{seed} {policy} {routing}"), models)
         for _ in range(EVENTS):
             chance.step()
-        world.restart()
-        world.settle()
+        world.come_to_rest().restart()
+        world.come_to_rest()
         outcomes.update(decision.outcome.split()[0] for decision in world.history)
     # A controller that admitted or replanned nothing would keep every promise.
     assert {"admitted", "applied", "rerouted", "removed"} <= outcomes.keys()
@@ -223,7 +267,7 @@ def test_every_promise_of_protection_holds_too(policy):
         for _ in range(EVENTS):
             chance.step()
         world.restart()
-        assert world.settle().controller.protection().current
+        assert world.come_to_rest().controller.protection().current
         chance.foreseen()
         repaired += world.repaired
     assert repaired

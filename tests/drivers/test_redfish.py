@@ -111,7 +111,8 @@ def test_on_the_emulator_servers_end_in_the_state_last_asked_for(emulator, monke
 class Machine:
     """A system that obeys a reset `lag` readings later, if `obeys` says so."""
 
-    def __init__(self, state, obeys=lambda resets: True, lag=0, target=SYSTEM + "/reset"):
+    def __init__(self, state, obeys=lambda resets: True, lag=0, target=SYSTEM + "/reset", offers=None):
+        self.offers = offers or ["On", "GracefulShutdown", "ForceOff"]
         self.state, self.obeys, self.lag, self.target = state, obeys, lag, target
         self.resets, self.coming = [], []
 
@@ -119,12 +120,13 @@ class Machine:
         if request.method == "POST":
             self.resets.append(request.body["ResetType"])
             if self.obeys(self.resets) and not self.coming:
-                self.coming = [self.state] * self.lag + ["On" if self.resets[-1] == "On" else "Off"]
+                goes_on = self.state == "Off" if self.resets[-1] == "PushPowerButton" else self.resets[-1] == "On"
+                self.coming = [self.state] * self.lag + ["On" if goes_on else "Off"]
             return 200
         if request.path != SYSTEM:
             return 200, {"Name": "Systems", "Members": [{"@odata.id": SYSTEM}]}, {}
         self.state = self.coming.pop(0) if self.coming else self.state
-        reset = {"target": self.target, "ResetType@Redfish.AllowableValues": ["On", "GracefulShutdown", "ForceOff"]}
+        reset = {"target": self.target, "ResetType@Redfish.AllowableValues": self.offers}
         return 200, {"Id": "1", "PowerState": self.state, "Actions": {"#ComputerSystem.Reset": reset}}, {}
 
 
@@ -138,6 +140,44 @@ def test_a_shutdown_is_graceful_first_and_then_forced():
     with web_server(machine := Machine("On", lambda resets: resets[-1] == "ForceOff")) as web:
         switch(web.url, False, Timing(poll_s=0.01, resend_s=0.05, settle_s=0.2))
     assert (machine.state, machine.resets[0], machine.resets[-1]) == ("Off", "GracefulShutdown", "ForceOff")
+
+
+@pytest.mark.parametrize(("state", "offers"), [("On", ["On", "ForceOff"]), ("Off", ["ForceOff"])])
+def test_the_button_comes_before_force_and_is_pressed_only_once(state, offers):
+    with web_server(machine := Machine(state, lag=12, offers=[*offers, "PushPowerButton"])) as web:
+        switch(web.url, on=state == "Off", timing=Timing(poll_s=0.01, resend_s=0.01))
+    assert machine.resets == ["PushPowerButton"]
+
+
+def test_a_button_that_does_nothing_is_followed_by_force():
+    machine = Machine("On", lambda resets: len(resets) == 2, offers=["ForceOff", "PushPowerButton"])
+    with web_server(machine) as web:
+        switch(web.url, False, Timing(poll_s=0.01, resend_s=0.01, settle_s=0.1))
+    assert machine.resets == ["PushPowerButton", "ForceOff"]
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_no_request_comes_before_retry_after(status):
+    with web_server(lambda _: (status, {}, {"Retry-After": "1000"})) as web:
+        driver = RedfishPower([endpoint(web.url + SYSTEM)], timing=QUICK)
+        for call in (lambda: driver.set_power(server(), True), lambda: driver.is_on("s")):
+            with pytest.raises(CallError, match="Retry-After"):
+                asyncio.run(call())
+    assert len(web.requests) == 1
+
+
+@pytest.mark.parametrize("status", [401, 403])
+def test_a_refused_password_is_not_sent_again_until_it_changes(status, monkeypatch):
+    machine, right = Machine("On"), f"Basic {base64.b64encode(b'admin:right').decode()}"
+    with web_server(lambda request: machine(request) if request.authorization == right else status) as web:
+        driver = RedfishPower([endpoint(web.url + SYSTEM)], True, timing=QUICK)
+        for call in [lambda: driver.set_power(server(), False), lambda: driver.is_on("s")] * 2:
+            with pytest.raises(CallError, match="until its password changes"):
+                asyncio.run(call())
+        assert len(web.requests) == 1
+        monkeypatch.setenv("BMC_PASSWORD", "right")
+        asyncio.run(driver.set_power(server(), False))
+    assert machine.state == "Off"
 
 
 def test_a_server_that_is_shutting_down_is_not_taken_for_booted():

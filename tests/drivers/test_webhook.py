@@ -1,16 +1,14 @@
 import asyncio
-import os
-import shutil
 import socket
 import ssl
-import subprocess
 import threading
 import traceback
 
 import pytest
-from support.web import web_server
+from support.web import self_signed, web_server
 
 from greensfc import InputError, Server
+from greensfc.drivers import bmc
 from greensfc.drivers.calls import CallError
 from greensfc.drivers.endpoints import Redfish, Webhook
 from greensfc.drivers.redfish import RedfishPower, Timing
@@ -72,6 +70,16 @@ def test_a_refusal_is_an_error_without_the_token_and_no_redirect_is_followed(sta
     assert TOKEN not in "".join(traceback.format_exception(caught.value)) + caplog.text
 
 
+@pytest.mark.parametrize("status", [202, 429, 503])
+def test_no_request_comes_before_retry_after_not_even_of_the_next_call(status):
+    with web_server(lambda _: (status, {}, {"Retry-After": "1000"})) as web:
+        driver = WebhookFunctions(Webhook(url=web.url), pause_s=0.001)
+        for _ in range(2):
+            with pytest.raises(CallError, match="Retry-After"):
+                asyncio.run(driver.start(SERVER, "fw"))
+    assert len(web.requests) == 1
+
+
 def test_a_redirect_to_a_malformed_address_is_explained_like_any_other():
     with web_server(lambda _: (302, {}, {"Location": "http://["})) as web, pytest.raises(CallError, match="redirect"):
         start(web.url)
@@ -95,13 +103,8 @@ def test_an_unusable_token_is_refused_at_the_start(token, monkeypatch):
     assert "lines" not in str(caught.value)
 
 
-def test_both_http_drivers_verify_certificates(tmp_path):
-    if not shutil.which("openssl"):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("needs openssl")
-    key, certificate = str(tmp_path / "key.pem"), str(tmp_path / "certificate.pem")
-    make = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256 -subj /CN=test"
-    names = ["-addext", "subjectAltName=IP:127.0.0.1", "-keyout", key, "-out", certificate]
-    subprocess.run([*make.split(), *names], check=True, capture_output=True)
+def test_both_http_drivers_verify_certificates_and_trust_what_the_system_does(tmp_path, monkeypatch):
+    certificate, key = map(str, self_signed(tmp_path, "test"))
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(certificate, key)
 
@@ -111,7 +114,13 @@ def test_both_http_drivers_verify_certificates(tmp_path):
 
     with web_server(lambda _: (200, {"Id": "1", "PowerState": "On"}, {}), tls) as web:
         for call in (start, power_on):
-            with pytest.raises(CallError, match="not trusted"):
+            with pytest.raises(CallError, match=r"not trusted: self.signed certificate; name"):
                 call(web.url)
+            with pytest.raises(CallError, match=r"not trusted: Hostname mismatch.*'localhost'"):
+                call(web.url.replace("127.0.0.1", "localhost"), ca_file=certificate)
             call(web.url, ca_file=certificate)
-    assert [request.method for request in web.requests] == ["POST", "GET"]
+        monkeypatch.setenv("SSL_CERT_FILE", certificate)
+        monkeypatch.setattr("greensfc.drivers.bmc._system_trust", bmc._system_trust.__wrapped__)
+        start(web.url)
+        power_on(web.url)
+    assert [request.method for request in web.requests] == ["POST", "GET"] * 2

@@ -86,6 +86,33 @@ def test_no_packet_is_lost_over_20_replans(lab):
 
 
 @pytest.mark.slow
+def test_no_packet_is_lost_while_a_link_and_a_server_are_drained_worked_on_and_returned(lab):
+    def drain(**part):
+        send(lab, "POST", "/v1/drains", part)
+        wait_for("the drain", lambda: lab.ask("/v1/drains")["drains"][0]["status"] == "drained")
+
+    (server,) = servers_of(lab, "stream")
+    ends = lab.ask("/v1/flows/stream")["route"]["path"][:2]
+    with Stream(lab, "stream", per_s=500) as stream:
+        stream.fresh()
+        drain(link=ends)
+        set_link(lab, *ends, up=False)
+        assert {hop.server for hop in stream.fresh(50).hops} == {server}
+        set_link(lab, *ends, up=True)
+        send(lab, "POST", "/v1/drains", {"link": ends, "end": True})
+        drain(server=server)
+        lab.kill(server)
+        assert server not in {hop.server for hop in stream.fresh(50).hops}
+        lab.revive(server)
+        send(lab, "POST", "/v1/drains", {"server": server, "end": True})
+        stream.fresh(50)
+        assert stream.finish() == []
+    print(f"two drains: lost none of {stream.probe.sent}")
+    wait_for("the link's return", lambda: not lab.ask("/health")["failed_links"])
+    assert lab.ask("/health")["failed_servers"] == []
+
+
+@pytest.mark.slow
 def test_a_cut_link_is_routed_round(lab):
     ends = lab.ask("/v1/flows/stream")["route"]["path"][:2]
     with Stream(lab, "stream", per_s=500) as stream:

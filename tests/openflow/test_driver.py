@@ -3,10 +3,11 @@ import random
 import re
 
 import pytest
-from support.switches import appctl, ofctl, until
+from support.switches import appctl, ofctl, receive, until
 
+from greensfc import Match
 from greensfc.control.messages import LinkChanged, Measured
-from greensfc.drivers.openflow.monitor import Meter
+from greensfc.drivers.openflow.meter import Meter
 from greensfc.drivers.openflow.session import Session, SwitchError
 from greensfc.model.plan import Route
 
@@ -291,22 +292,14 @@ async def test_repairs_at_random_moments_never_let_a_packet_skip_a_function(squa
 
 @pytest.fixture
 def readings_a_second_apart(monkeypatch):
-    """So that the rates add up to megabits."""
-    read, clocks = Meter.read, {}
+    """So that the rates add up to megabits. The meter itself is tested apart."""
+    last = {}
 
     def each_second(meter, counts, _):
-        clocks[meter] = clocks.get(meter, 0) + 1
-        return read(meter, counts, clocks[meter])
+        before, last[meter] = last.get(meter, {}), counts
+        return {name: (count - before[name]) * 8e-6 for name, count in counts.items() if name in before}
 
     monkeypatch.setattr(Meter, "read", each_second)
-
-
-def receive(network, node, size, ends=(("10.0.0.1", 1), ("10.1.0.1", 5000))):
-    """A packet arrives at the node's edge."""
-    (source, source_port), (target, target_port) = ends
-    packet = "eth(src=02:00:00:00:00:01,dst=02:00:00:00:00:02),eth_type(0x0800),"
-    packet += f"ipv4(src={source},dst={target},proto=17,tos=0,ttl=64,frag=no),udp(src={source_port},dst={target_port})"
-    appctl(network.ovs, "netdev-dummy/receive", network.port(node, 1), packet, "--len", str(size))
 
 
 def measured_bytes(driver, direction="rates"):
@@ -405,7 +398,55 @@ async def test_the_rules_of_replies_are_mended_and_outlive_a_restart(square, net
         assert both_ways(network, near) == (["A", "dropped"], ["B", "dropped"])
 
 
-def test_a_counter_that_is_reset_or_not_kept_gives_no_rate():
-    meter = Meter()
-    readings = [meter.read({"x": count}, 2 * second) for second, count in enumerate((0, 10**6, 5, 250_005, 2**64 - 1))]
-    assert readings == [{}, {"x": pytest.approx(4)}, {}, {"x": pytest.approx(1)}, {}]
+@pytest.mark.parametrize(
+    "addresses",
+    [
+        [("10.0.0.0/16", "10.1.0.0/16"), ("192.0.2.1", "10.1.0.0/16")],
+        [("fd00::/32", "64:ff9b::/96"), ("192.0.2.1", "10.1.0.0/16")],
+        [("fd00::/32", "fd01::1"), ("2001:db8::/33", "::ffff:0:0/96")],
+    ],
+    ids=["NAT", "NAT64", "IPv6"],
+)
+async def test_a_rewritten_flow_and_its_replies_skip_no_function_and_outlive_a_restart(
+    square, network, driving, sent, addresses
+):
+    before, after = (Match(source_ip=a, target_ip=b, protocol="udp", target_port=5000) for a, b in addresses)
+    web, seen = two_way(square.flows[0], match=before, rewrites=[{"after": "fw", "match": after}]), set()
+    turned = "A B ids@b fw@b C"
+    async with driving(routed(web, BY_B)) as driver:
+        assert both_ways(network, web) == answered(BY_B)
+        sent.after = lambda: seen.update(map(tuple, both_ways(network, web)))
+        await driver.reroute(routed(web, BY_D))
+        assert {walk[-1] for walk in seen} == {"out"}
+        await driver.reroute(routed(web, turned))
+        assert both_ways(network, web) == answered(turned)
+    assert all(sum("@" in word for word in walk) == 2 for walk in seen if walk[-1] == "out")
+    sent.clear()
+    async with driving(routed(web, turned)) as driver:
+        assert (driver.status().in_step, sent) == (True, [])
+
+
+async def test_an_edge_port_that_is_down_is_a_trouble_while_flows_use_it(square, network, driving):
+    async with driving(routed(square.flows[0], BY_B)) as driver:
+        for node in "DA":
+            appctl(network.ovs, "netdev-dummy/set-admin-state", network.port(node, 1), "down")
+        await until(lambda: len(driver.history) == 2)
+        assert driver.status().troubles == ["the edge port of switch A is down, which cuts off 1 flow"]
+        appctl(network.ovs, "netdev-dummy/set-admin-state", network.port("A", 1), "up")
+        await until(lambda: not driver.status().troubles)
+        assert driver.history[-1] == ("the edge port of switch A is up", "it connects 1 flow again")
+
+
+async def test_a_retired_link_and_server_are_left_without_a_break_and_can_come_back(square, network, driving, sent):
+    web, walks, whole = square.flows[0], [], network.inventory
+    smaller = square.model_copy(update={"links": square.links[1:], "servers": square.servers[1:]})
+    instances = [each for each in whole.instances if each.server == "d"]
+    async with driving(routed(web, BY_B)) as driver:
+        sent.after = lambda: walks.append(network.walk(web)[-1])
+        driver.wire(smaller, whole.model_copy(update={"links": whole.links[1:], "instances": instances}))
+        await until(lambda: driver.status().troubles)
+        await driver.reroute(routed(web, BY_D))
+        assert (network.walk(web), network.dump("B")) == (delivered(BY_D), [])
+        driver.wire(square, whole)
+        await driver.reroute(routed(web, BY_B))
+        assert (network.walk(web), driver.status().in_step, set(walks)) == (delivered(BY_B), True, {"out"})

@@ -1,11 +1,9 @@
 import asyncio
-import os
-import shutil
-import subprocess
 
 import pytest
 from support.process import Client, running
-from support.switches import appctl, until
+from support.switches import appctl, receive, until
+from support.web import self_signed
 from typer.testing import CliRunner
 
 from greensfc import InputError
@@ -23,6 +21,10 @@ def test_the_command_installs_the_plan_repairs_a_link_and_restarts_without_a_cha
     def settled():
         health = client.send("GET", "/health")[1]
         return health["installed"] and not health["replanning"] and health
+
+    def has_rate_after_a_packet():
+        receive(network, "A", 100, (("10.0.0.1", 1), ("10.3.0.1", 5000)))
+        return b'greensfc_arc_mbps{source="A",target="D"}' in client.get("/metrics")
 
     def assert_plan_is_in_force():
         for flow, route in zip(
@@ -54,7 +56,7 @@ def test_the_command_installs_the_plan_repairs_a_link_and_restarts_without_a_cha
         wait_for("the repair", lambda: (health := settled()) and health["failed_links"] == [["A", "B"], ["B", "A"]])
         assert_plan_is_in_force()
         assert network.walk(square.flows[2])[:2] == ["A", "D"]
-        wait_for("a port's rate", lambda: b'greensfc_arc_mbps{source="A",target="D"} 0.0' in client.get("/metrics"))
+        wait_for("a port's rate", has_rate_after_a_packet)
         never = square.flows[0].model_dump(exclude_none=True) | {"max_delay_ms": 0.1}
         assert client.send("PUT", "/v1/flows/web", never)[0] == 202
         wait_for("the plan", settled)
@@ -92,17 +94,7 @@ async def test_an_absent_switch_keeps_on_only_the_servers_that_rules_may_reach(s
 
 @pytest.fixture
 def certified(tmp_path):
-    if not shutil.which("openssl"):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("openssl is missing; install it")
-
-    def make(name):
-        certificate, key = tmp_path / f"{name}.pem", tmp_path / f"{name}.key"
-        command = ["openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"]
-        command += ["-subj", f"/CN={name}", "-out", certificate, "-keyout", key]
-        subprocess.run(command, check=True, capture_output=True)
-        return certificate, key
-
-    return make
+    return lambda name: self_signed(tmp_path, name)
 
 
 @pytest.mark.parametrize("trusted", [True, False])

@@ -35,13 +35,26 @@ def short_pauses(monkeypatch):
 
 
 @pytest.fixture
+def in_process(monkeypatch):
+    """Searches run on a thread, which spares starting a process for them, and ticks come quickly."""
+    monkeypatch.setattr("greensfc.service.runtime.TICK_S", 0.02)
+    monkeypatch.setattr("greensfc.service.optimiser.Optimiser.start", lambda _: None)
+    monkeypatch.setattr("greensfc.service.optimiser.Optimiser.close", lambda _: None)
+    monkeypatch.setattr("greensfc.service.optimiser.Optimiser._ask", lambda _, work, limit_s: work())
+
+
+@pytest.fixture
 def serving(triangle, tmp_path):
     @contextmanager
-    def start(problem=triangle, drivers=None, token=None, history_kept=1000, policy="auto", survive=None):
-        store = Store(tmp_path / "state.db", problem, history_kept)
-        service = Service(
-            problem, store, drivers or simulated(), policy, Options(iterations=5, survive=failure_kinds(survive))
-        )
+    def start(problem=triangle, drivers=None, token=None, history_kept=1000, policy="auto", survive=None, **options):
+        accept_changes = options.pop("accept_changes", False)
+        options = Options(iterations=5, survive=failure_kinds(survive), **options)
+        store = Store(tmp_path / "state.db", history_kept)
+        try:
+            service = Service(problem, store, drivers or simulated(), policy, options, accept_changes)
+        except Exception:
+            store.close()
+            raise
         with TestClient(create_app(service, token), base_url="http://127.0.0.1:8080") as client:
             client.service = service
             yield client

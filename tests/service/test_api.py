@@ -1,3 +1,8 @@
+import html
+import re
+import shlex
+from itertools import pairwise
+
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
@@ -160,6 +165,22 @@ def test_an_optimiser_that_cannot_be_replaced_is_reported_and_tried_again(servin
         assert client.post("/v1/replans", json={}).is_success
 
 
+def test_the_examples_on_the_api_page_work(serving, in_process):
+    with serving() as client:
+        commands = [
+            shlex.split(html.unescape(each)) for each in re.findall("<code>(curl .*)</code>", client.get("/docs").text)
+        ]
+        assert len(commands) == sum(map(len, client.get("/openapi.json").json()["paths"].values()))
+        files, replan = {}, client.post("/v1/replans").json()["id"]
+        for words in commands:
+            flags = dict(pairwise(words))
+            url = next(word for word in words if word.startswith("http")).replace("/ID", f"/{replan}")
+            body = files.get(flags.get("-d"), flags.get("-d"))
+            answer = client.request(flags.get("-X", "GET"), url, content=body, headers=JSON)
+            assert answer.is_success, (words, answer.text)
+            files[f"@{flags.get('-o')}"] = answer.content
+
+
 def test_metrics_and_documentation(serving, flow):
     with serving() as client:
         client.put("/v1/flows/secret", json=flow("secret"))
@@ -169,6 +190,6 @@ def test_metrics_and_documentation(serving, flow):
         assert (values["greensfc_flows", "admitted"], values["greensfc_power_watts",]) == (1, 100)
         assert values["greensfc_request_seconds_count", "PUT", "/v1/flows/{id}", "201"] == 1
         page = client.get("/docs").text
-        assert "://" not in page
+        assert "://" not in page.replace("http://127.0.0.1:8080/", "")
         for path, operations in client.get("/openapi.json").json()["paths"].items():
             assert all(f"{method.upper()} {path}<" in page for method in operations)

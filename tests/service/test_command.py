@@ -1,5 +1,6 @@
 import os
 import re
+import ssl
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -9,6 +10,7 @@ import httpx
 import psutil
 import pytest
 from support.browser import chromium
+from support.web import self_signed
 from typer.testing import CliRunner
 
 from greensfc import save
@@ -34,12 +36,15 @@ def server(triangle, tmp_path_factory):
 
 
 @contextmanager
-def started(arguments):
-    command, environment = [sys.executable, "-m", "greensfc", *arguments], os.environ | {"GREENSFC_TOKEN": ""}
+def started(arguments, verify=True, **variables):
+    command, environment = (
+        [sys.executable, "-m", "greensfc", *arguments],
+        os.environ | {"GREENSFC_TOKEN": ""} | variables,
+    )
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=environment) as process:
         try:
-            process.url = re.search(r"http://127\.0\.0\.1:\d+", process.stderr.readline())[0]
-            assert httpx.get(f"{process.url}/health", timeout=60, trust_env=False).status_code == 200
+            process.url = re.search(r"https?://127\.0\.0\.1:\d+", process.stderr.readline())[0]
+            assert httpx.get(f"{process.url}/health", timeout=60, trust_env=False, verify=verify).status_code == 200
             yield process
         finally:
             process.kill()
@@ -54,6 +59,8 @@ def test_bad_options_are_refused_before_anything_is_made(arguments, tmp_path, mo
         (["--token-file", str(short)], "at least 16"),
         (["--time-limit", "nan"], "--time-limit"),
         (["--boot-speed", "0"], "--boot-speed"),
+        (["--tls-cert", str(short)], "go together"),
+        (["--tls-cert", str(short), "--tls-key", str(short)], "not a certificate and its key"),
         (["--survive", "rack"], "not a kind of failure"),
         (["--survive", "server", "--policy", "paper"], "paper"),
     ]:
@@ -83,6 +90,18 @@ def test_a_second_process_is_refused_and_the_optimiser_dies_with_the_server(argu
             return True
 
     eventually(gone)
+
+
+@pytest.mark.slow
+def test_it_speaks_tls_beside_uvloop_and_logs_with_times(arguments, tmp_path, flow):
+    certificate, key = self_signed(tmp_path, "api")
+    (tmp_path / "uvloop.py").write_text("def __getattr__(name):\n    raise RuntimeError('uvloop was used')\n")
+    tls, flags = ssl.create_default_context(cafile=certificate), ["--tls-cert", str(certificate), "--tls-key", str(key)]
+    with started([*arguments, *flags], tls, PYTHONPATH=str(tmp_path)) as server:
+        assert server.stderr.readline().endswith("state.db: new, with the problem's 0 flows\n")
+        httpx.post(f"{server.url}/v1/flows", json=flow("a\nb"), trust_env=False, verify=tls)
+        lines = [server.stderr.readline() for _ in range(2)]
+    assert re.fullmatch(r"\d{4}-\d\d-\d\dT[\d:.]+\+00:00 info flow a\\nb arrived: admitted\n", lines[1])
 
 
 @pytest.mark.slow
@@ -116,8 +135,10 @@ def test_the_page_follows_the_plan(server, flow):
         page.get_by_text("Latest decisions").click()
         page.get_by_text("Not protected against failures").wait_for()
         page.get_by_text("flow <i>web</i> arrived").wait_for()
+        assert page.get_by_text("no known rate").count() == 0
         page.get_by_role("link", name="API").click()
-        page.get_by_text("POST /v1/flows").wait_for()
+        page.locator("#index").get_by_role("link", name="POST /v1/drains").click()
+        assert '{"server": "a"}' in page.locator("#post_drain code").inner_text()
         assert complaints == []
     httpx.delete(f"{server.url}/v1/flows/{quote('<i>web</i>', safe='')}", trust_env=False)
 

@@ -22,6 +22,7 @@ class Switches(RecordingNetwork):
     def __init__(self, down=()):
         super().__init__()
         self.down, self.repairs, self.hangs, self.on_repair = set(down), [], False, lambda: None
+        self.repaired = {}
 
     async def start(self, routes, report):
         await super().start(routes, report)
@@ -36,6 +37,7 @@ class Switches(RecordingNetwork):
 
     def repair(self, changes):
         self.repairs.append({name: route and route.stops[0].server for name, (_, route) in changes.items()})
+        self.repaired |= {name: route for name, (_, route) in changes.items()}
 
         async def send():
             self.on_repair()
@@ -66,12 +68,8 @@ class Switches(RecordingNetwork):
 
 
 @pytest.fixture(autouse=True)
-def short_waits(monkeypatch):
-    monkeypatch.setattr("greensfc.service.runtime.TICK_S", 0.02)
+def short_waits(monkeypatch, in_process):
     monkeypatch.setattr("greensfc.service.liveness.STEADY_S", 0.05)
-    monkeypatch.setattr("greensfc.service.optimiser.Optimiser.start", lambda _: None)
-    monkeypatch.setattr("greensfc.service.optimiser.Optimiser.close", lambda _: None)
-    monkeypatch.setattr("greensfc.service.optimiser.Optimiser._ask", lambda _, work, limit_s: work())
 
 
 @pytest.fixture
@@ -127,6 +125,57 @@ def test_a_repair_reaches_the_switches_before_the_disk_and_past_a_hung_change(wi
         client.settle()
         assert {route.stops[0].server for route in client.switches.routes.values()} == {"b"}
         eventually(lambda: client.health()["protection"]["standbys"] == ["c"])
+
+
+def test_a_slow_webhook_holds_up_no_failover_and_health_tells_of_the_lag(wired, three, flow, eventually, monkeypatch):
+    class Slow(RecordingFunctions):
+        hangs = False
+
+        async def start(self, server, function):
+            while self.hangs:
+                await asyncio.sleep(0.005)
+
+    data, functions = to_data(three), Slow()
+    servers = [each | {"slots": 2, "functions": ["fw"] if each["id"] == "a" else []} for each in data["servers"]]
+    problem = Problem(**data | {"servers": servers, "flows": [flow("web")]})
+    with wired(functions=functions, problem=problem, policy="always-on") as client:
+        client.post("/v1/flows", json=flow("stays", serve_at=["B"]))
+        client.settle()
+        functions.hangs = True
+        client.post("/v1/drains", json={"server": "a"})
+        client.put("/v1/flows/blocker", json=flow("blocker", chain=["ids"]))
+        client.put("/v1/flows/web", json=flow("web", 11, serve_at=["C"]))
+        assert client.get("/v1/flows/web").json()["installed"] is False
+        client.portal.call(client.switches.report, m.LinkChanged("A", "B", up=False))
+        assert client.switches.repaired["stays"].path == ("A", "C", "B")
+        monkeypatch.setattr("greensfc.service.views.MOST_LAG_S", 0)
+        health = client.get("/health")
+        assert (health.status_code, health.json()["installed"]) == (503, False)
+        assert "behind the plan, and waits for: starting" in health.json()["troubles"][0]
+        functions.hangs = False
+        client.settle()
+        assert (client.health()["lag_s"], client.get("/v1/flows/web").json()["installed"]) == (0, True)
+
+
+def test_a_flow_whose_move_waits_for_a_function_gets_a_way_round_a_cut_meanwhile(wired, three, eventually):
+    class Slow(RecordingFunctions):
+        async def start(self, server, function):
+            while server.id != "a" and not released.is_set():
+                await asyncio.sleep(0.005)
+
+    data, released = to_data(three), threading.Event()
+    servers = [each | {"slots": 1, "functions": ["fw"] if each["id"] == "a" else []} for each in data["servers"]]
+    servers[1] |= {"slots": 0}
+    with wired(functions=Slow(), problem=Problem(**data | {"servers": servers}), policy="always-on") as client:
+        assert client.switches.routes["web"].path == ("A", "B")
+        client.post("/v1/drains", json={"server": "a"})
+        client.portal.call(client.switches.report, m.LinkChanged("A", "B", up=False))
+        meanwhile = client.switches.repaired["web"]
+        assert (meanwhile.path, meanwhile.stops[0].server) == (("A", "C", "B"), "a")
+        assert client.get("/v1/drains").json()["drains"][0]["status"] == "draining"
+        released.set()
+        eventually(lambda: client.get("/v1/drains").json()["drains"][0]["status"] == "drained")
+        assert client.switches.routes["web"].stops[0].server == "c"
 
 
 def test_a_repair_that_cannot_be_stored_is_stored_once_the_disk_is_back(wired, eventually, monkeypatch):

@@ -5,7 +5,7 @@ import random
 import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from http.client import HTTPException
 
 import pytest
@@ -14,6 +14,8 @@ from support.process import Client, ServerProcess, running
 from support.tiny import written_problem
 
 import greensfc
+from greensfc.service.backups import restore_backup
+from greensfc.service.store import Store
 
 KILLS = int(os.environ.get("GREENSFC_KILLS", "3"))
 USERS = 4
@@ -75,8 +77,36 @@ def replan(port):
     with suppress(ConnectionError, HTTPException), Client(port) as client:
         while True:
             status, preview = client.send("POST", "/v1/replans", {})
-            assert status == 201, preview
-            assert client.send("POST", f"/v1/replans/{preview['id']}/apply", {})[0] in (200, 202, 409)
+            assert status in (201, 409), preview
+            if status == 201:
+                assert client.send("POST", f"/v1/replans/{preview['id']}/apply", {})[0] in (200, 202, 409, 410)
+
+
+class Operator:
+    """Changes a figure of the network, and takes backups, without end."""
+
+    def __init__(self, folder):
+        self.folder, self.acknowledged, self.backups = folder, None, 0
+
+    def work(self, port):
+        with suppress(ConnectionError, HTTPException), Client(port) as client:
+            network = client.get("/v1/network")
+            self.acknowledged = network["links"][0]["delay_ms"]
+            while True:
+                network["links"][0]["delay_ms"] = self.acknowledged + 1
+                assert client.send("PUT", "/v1/network", network)[0] == 200
+                self.acknowledged += 1
+                (self.folder / "backup.db").write_bytes(client.get("/v1/backup"))
+                restore_backup(self.folder / "backup.db", restored := self.folder / f"restored-{self.backups}.db")
+                self.backups += 1
+                with closing(Store(restored)) as store:
+                    assert store.network().links[0].delay_ms == self.acknowledged
+                time.sleep(0.1)
+
+    def compare(self, port):
+        with Client(port) as client:
+            found = client.get("/v1/network")["links"][0]["delay_ms"]
+        assert self.acknowledged is None or found - self.acknowledged in (0, 1)
 
 
 def inspect(port, users):
@@ -106,16 +136,18 @@ def test_no_acknowledged_change_is_lost_and_no_capacity_is_booked_twice(tmp_path
     problem, log = write_json(tmp_path / "problem.json", NETWORK), tmp_path / "server.log"
     command = ["-m", "greensfc", "serve", problem, "--db", tmp_path / "state.db", "--time-limit", 0.05]
     users, rng = [User(number) for number in range(USERS)], random.Random(0)
+    operator = Operator(tmp_path)
     for kill in range(KILLS):
         if kill % 5 == 4:
             starting = ServerProcess(command, log)
             time.sleep(rng.uniform(0.5, 2.5))
             starting.kill()
             assert_no_child_is_left(starting)
-        with ThreadPoolExecutor(USERS + 1) as pool, running(command, log) as server:
+        with ThreadPoolExecutor(USERS + 2) as pool, running(command, log) as server:
             inspect(server.port, users)
+            operator.compare(server.port)
             assert server.children(), "the optimiser's process must be there for its end to mean anything"
-            jobs = [pool.submit(work, server.port) for work in (replan, *(user.work for user in users))]
+            jobs = [pool.submit(work, server.port) for work in (replan, operator.work, *(user.work for user in users))]
             time.sleep(rng.uniform(0.2, 3))
             server.kill()
             for job in jobs:
@@ -132,4 +164,5 @@ def test_no_acknowledged_change_is_lost_and_no_capacity_is_booked_twice(tmp_path
     answers = sum((user.answers for user in users), Counter())
     print(f"{KILLS} kills, {answers.total()} acknowledged changes: {dict(answers)}")
     assert {("POST", 201), ("POST", 202), ("PUT", 200), ("DELETE", 204)} <= answers.keys()
+    assert operator.backups and "state.db: resumed, with" in log.read_text()
     assert "Traceback" not in log.read_text()

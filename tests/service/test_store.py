@@ -60,26 +60,25 @@ def test_history_is_bounded_and_paged(serving, flow):
     ("script", "words"),
     [("PRAGMA user_version = 99", "upgrade greensfc"), ("PRAGMA application_id = 0", "another program")],
 )
-def test_a_file_that_is_not_for_this_version_is_left_alone(triangle, tmp_path, script, words):
-    Store(path := tmp_path / "state.db", triangle).close()
+def test_a_file_that_is_not_for_this_version_is_left_alone(tmp_path, script, words):
+    Store(path := tmp_path / "state.db").close()
     with closing(sqlite3.connect(path)) as db:
         db.execute(script)
     before = path.read_bytes()
     with pytest.raises(InputError, match=words):
-        Store(path, triangle)
+        Store(path)
     assert path.read_bytes() == before
 
 
-def test_other_networks_and_other_files_are_refused(triangle, tmp_path):
-    Store(path := tmp_path / "state.db", triangle).close()
-    Store(path, triangle.model_copy(update={"name": "renamed", "links": triangle.links[::-1]})).close()
-    with pytest.raises(InputError, match="another network: its links differ"):
-        Store(path, triangle.model_copy(update={"links": triangle.links[1:]}))
+def test_other_files_are_refused(tmp_path):
+    (empty := tmp_path / "empty.db").touch()
+    with pytest.raises(InputError, match="is empty; restore a backup, or delete"):
+        Store(empty)
     (text := tmp_path / "notes.txt").write_text("notes\n" * 100)
     with pytest.raises(InputError, match="not a database"):
-        Store(text, triangle)
+        Store(text)
     with pytest.raises(InputError, match="cannot be opened"):
-        Store(tmp_path / "missing" / "state.db", triangle)
+        Store(tmp_path / "missing" / "state.db")
 
 
 def load_dump(name, folder):
@@ -102,6 +101,22 @@ def test_a_database_of_schema_version_1_opens(serving, tmp_path):
         assert client.post(f"/v1/replans/{replan}/apply").json()["status"] == "applied"
 
 
+def test_what_became_of_replans_is_taken_over_from_schema_version_2(serving, tmp_path, eventually):
+    load_dump("version1.sql", tmp_path)
+    with closing(sqlite3.connect(tmp_path / "state.db")) as db, db:
+        db.execute("ALTER TABLE bookings ADD COLUMN reply_mbps REAL")
+        db.execute("PRAGMA user_version = 2")
+        for name, status in (("done", 200), ("lost", 202), ("refused", 409), ("waits", 202)):
+            db.execute("INSERT INTO replans SELECT NULL, ?, proposal FROM replans LIMIT 1", (name,))
+            db.execute("INSERT INTO receipts VALUES (NULL, ?, '', ?, '{}')", (f"apply {name}", status))
+        db.execute("""REPLACE INTO parts VALUES ('_applying', '"waits"')""")
+        db.execute("REPLACE INTO forgotten VALUES ('web')")
+    with serving() as client:
+        statuses = [each["status"] for each in client.get("/v1/replans").json()["replans"]]
+        assert statuses == ["applied", "dropped", "unknown", "applied", "previewed"]
+        assert client.service.controller.state.knowledge.last == {}
+
+
 MEMORIES = {
     "auto": Memory(review_at=1704076603, reviewed_at=1704069103, reviewed_w=100, reviewed_mbps=14.904, stale=True),
     "paper": Memory(long_term_at=1704078403, short_term_at=1704075707, update_at=1704075103, alarm=False),
@@ -113,13 +128,13 @@ MEMORIES = {
 @pytest.mark.parametrize("policy", MEMORIES)
 def test_every_figure_of_version_1_is_read_and_written_back_the_same(triangle, tmp_path, written_by, policy):
     document = load_dump(f"version1-{written_by}.sql", tmp_path)
-    with closing(Store(tmp_path / "state.db", triangle)) as store:
+    with closing(Store(tmp_path / "state.db")) as store:
         bookings = store.bookings()
         state = Controller(triangle, policy, Options(), bookings, store.document()).state
     assert state.memory == MEMORIES[written_by]
     assert [(each.power, each.failed) for each in state.machines.values()] == [("off", True), ("booting", False)]
     assert len(bookings) == 2 and list(state.books.bookings.values()) == bookings
-    assert json.dumps(to_document(state), sort_keys=True) == json.dumps(document, sort_keys=True)
+    assert json.dumps(to_document(state), sort_keys=True) == json.dumps(document | {"drained_arcs": []}, sort_keys=True)
 
 
 @pytest.mark.parametrize("policy", MEMORIES)

@@ -26,6 +26,21 @@ def appctl(ovs, *arguments):
     return run("ovs-appctl", *arguments, variables=ovs.variables)
 
 
+def receive(network, node, size, ends=(("10.0.0.1", 1), ("10.1.0.1", 5000))):
+    """A packet arrives at the node's edge."""
+    (source, source_port), (target, target_port) = ends
+    packet = "eth(src=02:00:00:00:00:01,dst=02:00:00:00:00:02),eth_type(0x0800),"
+    packet += f"ipv4(src={source},dst={target},proto=17,tos=0,ttl=64,frag=no),udp(src={source_port},dst={target_port})"
+    appctl(network.ovs, "netdev-dummy/receive", network.port(node, 1), packet, "--len", str(size))
+
+
+def packet_of(match, reply):
+    client, service = ("dst", "src") if reply else ("src", "dst")
+    kind, field, anyone = ("udp6", "ipv6", "fd00::1") if match.is_ipv6 else ("udp", "nw", "10.0.0.1")
+    source, target = (prefix.partition("/")[0] for prefix in (match.source_ip or anyone, match.target_ip))
+    return f"{kind},udp_{service}={match.target_port},{field}_{client}={source},{field}_{service}={target}"
+
+
 class DummyNetwork:
     """Every port is a dummy of its own, and `walk` carries a packet from one to the next."""
 
@@ -80,19 +95,20 @@ class DummyNetwork:
 
     def walk(self, flow, reply=False):
         """The nodes and instances that the flow's packet, or its reply, meets, and then `out`, or `dropped`."""
-        node, client, service = (flow.target, "dst", "src") if reply else (flow.source, "src", "dst")
-        plain = f"udp,udp_{service}={flow.match.target_port},nw_{client}=10.0.0.1"
-        plain += f",nw_{service}={flow.match.target_ip.partition('/')[0]}"
+        node, match = (flow.target, flow.matches[-1]) if reply else (flow.source, flow.match)
+        rewritten = {each.after: flow.matches[number + (not reply)] for number, each in enumerate(flow.rewrites or ())}
         lanes = self.lanes_backwards if reply else self.lanes
         port, label, met = 1, None, [node]
         for _ in range(50):
-            packet = f"mpls,mpls_label={label},mpls_bos=1" if label else plain
+            packet = f"mpls,mpls_label={label},mpls_bos=1" if label else packet_of(match, reply)
             trace = self.trace(node, f"in_port={port},{packet}")
             steps = trace.partition("bridge(")[2].partition("Final flow")[0]
             if not (output := re.search(r"output:(\d+)|IN_PORT", steps)):
                 return [*met, "dropped"]
             if pushed := re.search(r"set_field:(\d+)->mpls_label", steps):
                 label = int(pushed[1])
+            if popped := re.search(r"pop_mpls:(\w+)", steps):
+                assert popped[1] == ("0x86dd" if match.is_ipv6 else "0x0800")
             label, port = None if "pop_mpls" in steps else label, int(output[1] or port)
             if (node, port) in self.cables:
                 node, port = self.cables[node, port]
@@ -103,6 +119,7 @@ class DummyNetwork:
                 return [*met, "out"]
             instance, port = lanes[node, port]
             met.append(instance)
+            match = rewritten.get(instance.partition("@")[0], match)
         return [*met, "looping"]
 
 

@@ -3,6 +3,7 @@
 import json
 from collections import Counter, defaultdict
 from copy import copy
+from dataclasses import replace
 from itertools import pairwise
 from math import inf
 
@@ -40,6 +41,10 @@ def traffic_of(booking):
     return booking.rate_mbps + (booking.reply_mbps or 0)
 
 
+def parts_of(route):
+    return {*pairwise(route.path), *(stop.server for stop in route.stops)}
+
+
 def within(amount, limit):
     return amount <= limit * (1 + 2e-6) + 1e-9
 
@@ -70,12 +75,19 @@ class World:
         #: With `survive`: the last plan if its repairs were current, and whether repairs may be using the headroom.
         self.repairs_of, self.may_strain = None, False
         self.repaired = 0
+        #: Servers and arcs: those that are to be drained, and those that the controller has said are empty.
+        self.drained, self.released = set(), set()
+        self.measured, self.lost_power_at, self.returning, self.replans = set(), {}, set(), {}
+        #: After a change of the network, stored routes may pass the usual limits.
+        self.has_changed = False
         self.controller = Controller(self.problem, policy, self.options)
         self.send(m.Started())
 
     def send(self, event, after_s=0):
         self.now += after_s
         before, known = dict(self.routes), set(self.flows)
+        underbooked = {name for name in self.routes if self.bookings[name].reason}
+        self.was_pending = bool(self.controller.replanner.pending)
         self._notice(event)
         actions = self.controller.handle(event, self.now)
         self._check_repair(event, actions)
@@ -94,7 +106,8 @@ class World:
         self.carried = {name: traffic_of(self.bookings[name]) for name in self.routes}
         self._check_machines()
         self._check_plan()
-        self._check_moves(event, before, known)
+        self._check_drains(event, before)
+        self._check_moves(event, {name: route for name, route in before.items() if name not in underbooked}, known)
         self._check_protection(event, actions)
         return actions
 
@@ -114,9 +127,65 @@ class World:
         self.controller = Controller(self.problem, self.policy, self.options, self.bookings.values(), document)
         assert self.document() == document
         self.tasks.clear()
+        self.replans.clear()
         self.repairs_of = None
         self.send(m.Started())
-        assert before.items() <= self.routes.items()
+        assert all(self.routes[name] == way or parts_of(way) & self.drained for name, way in before.items())
+
+    def restart_on(self, data, **options):
+        """With other links and servers, or another routing. Returns the flows whose routes changed."""
+        self.data, self.problem, self.options = data, Problem.model_validate(data), replace(self.options, **options)
+        self.servers = {server.id: server for server in self.problem.servers}
+        for name, server in self.servers.items():
+            self.power.setdefault(name, "off" if server.state == "off" else "on")
+            self.unknown.setdefault(name, self.on_demand & set(server.functions or ()))
+            self.instances.setdefault(name, {})
+            if server.slots is not None:
+                self.started.setdefault(name, set(server.functions or ()) - self.on_demand)
+        for by_server in (self.power, self.unknown, self.instances, self.started, self.lost_power_at):
+            for name in by_server.keys() - self.servers.keys():
+                del by_server[name]
+        parts = {*self.servers, *self.problem.arcs()}
+        for group in (self.failed_servers, self.failed_arcs, self.drained, self.released, self.returning):
+            group &= parts
+        before = dict(self.routes)
+        self.controller = Controller(self.problem, self.policy, self.options, self.bookings.values(), self.document())
+        for name in self.controller.books.waiting:
+            self.routes.pop(name, None)
+            self.carried.pop(name, None)
+        self.tasks.clear()
+        self.replans.clear()
+        self.repairs_of, self.judged, self.has_changed = None, None, True
+        self.send(m.Started())
+        return {name for name, route in before.items() if self.routes.get(name) != route}
+
+    def come_to_rest(self):
+        """Once events stop, nothing stays pending, and no flow lacks room that a new one like it would be given."""
+        for _ in range(20):
+            if not (self.settle().send(m.Tick(), after_s=6) or self.send(m.Tick(), after_s=1)):
+                break
+        else:
+            raise AssertionError(f"the controller does not come to rest: {self.history[-6:]}")
+        assert not self.controller.replanner.busy and "booting" not in self.replans.values()
+        for name, booking in self.bookings.items():
+            if booking.reason:
+                wanted = self.controller.state.sent_instead_of(booking.demand) if booking.route else booking.demand
+                assert not self._admits_a_new_flow(wanted), (name, booking.reason)
+            elif self.drained & parts_of(booking.route):
+                assert not self._admits_a_new_flow(booking.demand), (name, self.drained)
+        used = set().union(*map(parts_of, self.routes.values()))
+        assert all(part in self.released or {part, part[::-1]} & used for part in self.drained)
+        return self
+
+    def _admits_a_new_flow(self, demand):
+        """In the place of the flow with its id, by a controller that knows of no other that lacks room."""
+        name, running = demand.flow.id, [each for each in self.bookings.values() if each.route]
+        others = [replace(each, reason=None) for each in running if each.flow.id != name]
+        controller = Controller(self.problem, self.policy, self.options, others, self.document())
+        if self.controller.state.strained:
+            controller.books.switch_to(controller.state.allocator_up_to(self._limits()["max_link_utilization"]))
+            controller.state.restrict_allocator()
+        return controller.books.allocate(demand, controller.state.nearest)
 
     def answer(self, index=0):
         task = self.tasks.pop(index)
@@ -160,18 +229,34 @@ class World:
     def _notice(self, event):
         match event:
             case m.FlowSet(flow):
+                if flow != self.flows.get(flow.id):
+                    self.measured.discard(flow.id)
                 self.flows[flow.id] = flow
                 if flow.id in self.bookings:  # It may run on at its old booking.
                     self.odd_replies.add(flow.id)
-            case m.Measured(_, replies):
+            case m.FlowsAdded(flows):
+                self.flows |= {flow.id: flow for flow in flows}
+            case m.Measured(rates, replies):
                 self.odd_replies.update(replies)
+                self.measured |= {*rates, *replies} & self.flows.keys()
+            case m.PowerChanged(server, False):
+                self.failed_servers.add(server)
+                relapsed = self.now < self.lost_power_at.get(server, -inf) + 3600
+                (self.returning.discard if relapsed else self.returning.add)(server)
+                self.lost_power_at[server] = self.now
+            case m.DrainChanged(parts, drained):
+                arcs = {arc for ends in parts.links for arc in (ends, ends[::-1])} & self.problem.arcs().keys()
+                (self.drained.update if drained else self.drained.difference_update)({*parts.servers, *arcs})
+                self.released &= self.drained
             case m.FlowLeft(name):
                 self.flows.pop(name, None)
+                self.measured.discard(name)
             case m.LinkChanged(source, target, up):
                 change = self.failed_arcs.difference_update if up else self.failed_arcs.update
                 change({(source, target), (target, source)})
             case m.ServerChanged(server, up):
                 (self.failed_servers.discard if up else self.failed_servers.add)(server)
+                self.returning.discard(server)
             case m.PartsChanged(failure, up):
                 for server in self.servers.values():
                     if server.id in failure.servers or server.node in failure.nodes:
@@ -180,6 +265,8 @@ class World:
                     if {arc, arc[::-1]} & set(failure.links) or set(arc) & set(failure.nodes):
                         self._notice(m.LinkChanged(*arc, up))
             case m.Tick():
+                self.failed_servers -= self.returning
+                self.returning.clear()
                 self.failed_servers.update(name for name in self.in_state("booting") if self.now > self.due[name])
             case m.ServerBooted(server) if self.power[server] == "booting":
                 self.power[server] = "on"
@@ -187,12 +274,13 @@ class World:
     def _carry_out(self, action):
         match action:
             case m.PowerOn(server):
-                assert self.power[server] != "on" and server not in self.failed_servers, action
+                assert self.power[server] != "on" and server not in self.failed_servers | self.drained, action
                 self.power[server] = "booting"
                 self.due[server] = self.now + self.servers[server].boot_s + self.options.boot_grace_s
             case m.PowerOff(server):
                 assert server not in self.in_use(), action
-                assert server in self.failed_servers or not (self.servers[server].stays_on or self.instances[server])
+                assert server in self.failed_servers or not self.instances[server]
+                assert server in self.failed_servers | self.drained or not self.servers[server].stays_on
                 self.power[server] = "off"
                 self.unknown[server] |= self.instances[server].keys()  # A failed server may come back with them.
                 self.instances[server] = {}
@@ -207,7 +295,8 @@ class World:
                     self.started[server].add(function)
             case m.StopFunction(server, function, count):
                 assert (count is not None) == self.functions[function].sized, action
-                assert count or function not in {*self.in_use()[server], *self.servers[server].pinned}, action
+                pinned = () if server in self.drained else self.servers[server].pinned
+                assert count or function not in {*self.in_use()[server], *pinned}, action
                 if function in self.on_demand:
                     assert function in self.unknown[server] or (count or 0) < self.instances[server][function], action
                     self._set_count(server, function, count or 0)
@@ -228,6 +317,9 @@ class World:
             case m.Protect(task):
                 assert self.options.survive and not self.repair_tasks()
                 self.tasks.append(task)
+            case m.ReplanStatus(name, status, reason):
+                assert self.replans.get(name, "booting") == "booting" and bool(reason) == (status != "applied"), action
+                self.replans[name] = status
             case m.Decided():
                 assert action.cause and action.outcome
                 self.history.append(action)
@@ -260,7 +352,7 @@ class World:
             assert within(mbps, self.instances[server][function] * size), (server, function, mbps)
 
     def _limits(self):
-        policy = self.problem.policy
+        policy = (self.controller.books.network if self.has_changed else self.problem).policy
         least = policy.max_utilization_in_failure if self.may_strain else 0
         return {name: max(getattr(policy, name), least) for name in ("max_link_utilization", "max_server_utilization")}
 
@@ -268,7 +360,7 @@ class World:
         """A failure that has a current repair gets exactly that, before anything else."""
         self.may_strain |= bool(self.options.survive and (self.failed_servers or self.failed_arcs))
         match event:
-            case m.ServerChanged(server, False):
+            case m.ServerChanged(server, False) | m.PowerChanged(server, False):
                 failure = Failure(servers=(server,))
             case m.LinkChanged(source, target, False):
                 failure = Failure(links=(tuple(sorted((source, target))),))
@@ -299,7 +391,7 @@ class World:
         assert not (status.protected and lost)
         if status.current and not status.working and isinstance(event, m.Protected) and event.repairs:
             assert {each.failure: set(each.flows) for each in status.exposures} == lost
-        stopped = {each.server for each in actions if isinstance(each, m.PowerOff)} - self.failed_servers
+        stopped = {each.server for each in actions if isinstance(each, m.PowerOff)} - self.failed_servers - self.drained
         if stopped and not isinstance(event, m.ServerChanged | m.PartsChanged):
             assert status.current, stopped
         self.repairs_of = plan if status.current else None
@@ -308,7 +400,7 @@ class World:
         """Between events, what runs is what the plan states, and what must stay on is on or on its way."""
         for entry in plan.servers:
             name, server = entry.server, self.servers[entry.server]
-            assert self.power[name] != "off" or name in self.failed_servers or not server.stays_on, name
+            assert self.power[name] != "off" or name in self.failed_servers | self.drained or not server.stays_on, name
             assert entry.state == "off" or server.stays_on or self.power[name] == "on", name
             if self.power[name] == "on":
                 if self.options.survive and name in self.started:
@@ -320,12 +412,14 @@ class World:
                     assert len(running) <= server.slots, name
         for name, booking in self.bookings.items():
             flow = booking.flow
+            assert booking.reason or name in self.measured or booking.rate_mbps >= (flow.rate_mbps or 0), name
             assert (booking.reply_mbps is None) == (flow.return_mbps is None), name
             if flow.return_mbps is not None and flow.rate_mbps and name not in self.odd_replies:
                 assert abs(booking.reply_mbps - flow.return_mbps * booking.rate_mbps / flow.rate_mbps) < 1e-6, name
 
     def _obstacles(self, route):
         found = [f"{arc} has failed" for arc in pairwise(route.path) if arc in self.failed_arcs]
+        found += (f"{part} is released" for part in parts_of(route) & self.released)
         for stop in route.stops:
             functions = self.started.get(stop.server, self.servers[stop.server].functions)
             if stop.function in self.on_demand:
@@ -365,11 +459,22 @@ class World:
         if self.referee:
             assert self.referee.judge(booked, as_json(plan))[0] == []
 
+    def _check_drains(self, event, before):
+        """Only a failure sends a flow onto what is being drained, and what is released stays empty."""
+        draining = self.controller.state.draining
+        self.released = self.drained - {server.id for server in draining.servers} - draining.arcs
+        is_failure = isinstance(event, m.LinkChanged | m.ServerChanged | m.PartsChanged | m.PowerChanged)
+        for name, route in self.routes.items():
+            assert not parts_of(route) & self.released, name
+            assert is_failure or route == before.get(name) or not parts_of(route) & self.drained, name
+
     def _check_moves(self, event, before, known):
+        """`before` lacks the underbooked flows, which move when that gives them their room."""
         moved = {name for name, route in before.items() if self.routes.get(name) != route}
+        moved -= {name for name in self.routes.keys() & moved if parts_of(before[name]) & self.drained}
         match event:
             case m.FlowSet(flow) if flow.id not in known:
-                assert {name: route for name, route in self.routes.items() if name != flow.id} == before
+                assert not moved
                 assert flow.rate_mbps in (None, self.bookings[flow.id].rate_mbps)
             case m.FlowSet(flow):
                 assert moved <= {flow.id}
@@ -377,5 +482,14 @@ class World:
                 assert moved <= {name}
             case m.Proposed() | m.ServerBooted():
                 assert before.keys() <= self.routes.keys()
+            case m.Tick():
+                assert all(name in self.routes for name in moved)
+                assert self.was_pending or all(self._is_shortcut(self.routes[name], before[name]) for name in moved)
             case _:
                 assert all(self._has_failed(before[name]) for name in moved)
+
+    def _is_shortcut(self, new, old):
+        arcs = self.problem.arcs()
+        draws = any(link.w_per_mbps for link in arcs.values())
+        stops = [[(stop.function, stop.server) for stop in route.stops] for route in (new, old)]
+        return stops[0] == stops[1] and (draws or len(new.path) < len(old.path))

@@ -20,6 +20,7 @@ from .lab import lab
 from .plan import plan
 from .replay import replay
 from .report import report
+from .restore import restore
 from .rules import rules
 from .schema import schema
 from .serve import serve
@@ -33,7 +34,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan, check, stress, report, compare, replay, serve, rules, lab, import_, generate, example, schema):
+_PLANNING, _RUNNING = (plan, check, stress, report, compare, replay), (serve, restore, rules, lab)
+for command in (*_PLANNING, *_RUNNING, import_, generate, example, schema):
     app.command(command.__name__.rstrip("_"))(reporting_bad_input()(command))
 
 

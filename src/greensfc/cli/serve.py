@@ -3,15 +3,19 @@
 import os
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
 from ..model.errors import InputError
 from ..model.extras import extra_faults
+from ..model.words import count
 from .importing import ImportFlags, with_import_flags
 from .options import Minimize, Source, Survive
 from .streams import note
+
+if TYPE_CHECKING:
+    from ..service.runtime import Service
 
 YEAR_S = 365 * 86_400
 
@@ -39,6 +43,12 @@ def serve(
     token_file: Annotated[
         Path | None, Option(metavar="FILE", help="Holds the token that requests must send. Default: $GREENSFC_TOKEN.")
     ] = None,
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="Speak HTTPS, with this certificate.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="Its private key.")] = None,
+    accept_changes: Annotated[
+        bool,
+        Option("--accept-changes", help="Go on with the database although the network differs or flows lose routes."),
+    ] = False,
     time_limit: Annotated[float, Option(metavar="SECONDS", help="For each search of a replan.")] = 5,
     boot_speed: Annotated[float, Option(metavar="FACTOR", help="Simulated servers boot this many times faster.")] = 1,
     history: Annotated[int, Option(metavar="N", min=1, max=10**9, help="How many decisions to keep.")] = 10_000,
@@ -60,7 +70,7 @@ def serve(
 ) -> None:
     """Run the controller with an HTTP API and a live page, on a simulated network or on real switches.
 
-    Exits with 2 on bad input, which includes a database that is in use or was made for another network.
+    Exits with 2 on bad input, which includes a database that is in use, and changes that are not accepted.
     """
     from ..files.text import read_text
     from ..model.failures import failure_kinds
@@ -84,15 +94,17 @@ def serve(
                 raise InputError(f"{flag}: must be from {least} to {most} seconds, not {seconds:g}")
         if not inventory and (allow_power_off or openflow_cert or openflow_key or openflow_ca):
             raise InputError("--allow-power-off and the TLS files apply to real hardware; add --inventory")
+        if bool(tls_cert) != bool(tls_key):
+            raise InputError("--tls-cert and --tls-key go together; give both")
         if inventory and boot_speed != 1:
             raise InputError("--boot-speed: applies to simulated servers; leave it out with --inventory")
 
-        from ..control.drivers import Drivers
         from ..control.policies import policy_named
         from ..control.state import Options
         from ..drivers.simulated import simulated
         from ..model.tariffs import Tariffs
         from ..service.guard import is_loopback
+        from ..service.networks import peek_in_force
         from ..service.server import TOKEN_VARIABLE, run_server
 
         policy_named(policy, kinds)  # It may refuse them, and then no database is made.
@@ -101,30 +113,35 @@ def serve(
         Tariffs(problem).require(minimize)
         drivers = simulated(boot_speed)
         notes = []
+        if (network := peek_in_force(database, problem)) is not problem:
+            notes.append(
+                "The network is as the API last changed it, since the problem is the same as at the last start"
+            )
+        if not (tls_cert or is_loopback(host)):
+            notes.append("Without TLS, the token travels in the clear; see --tls-cert")
         if inventory:
+            from ..drivers.equipment import real_drivers
             from ..drivers.inventory import load_inventory
             from ..drivers.openflow.listener import listen, tls_context
-            from ..drivers.openflow.network import OpenFlowNetwork
-            from ..drivers.redfish import RedfishPower
-            from ..drivers.webhook import WebhookFunctions
 
-            wiring = load_inventory(inventory, problem)
+            wiring = load_inventory(inventory, network)
             listener = listen(openflow_host, openflow_port, tls_context(openflow_cert, openflow_key, openflow_ca))
             opened.enter_context(listener.socket)
-            drivers = Drivers(
-                OpenFlowNetwork(problem, wiring, listener, poll, drain),
-                RedfishPower(wiring.servers, allow_power_off, note),
-                # Without a webhook, every instance is taken to run whenever its server does.
-                WebhookFunctions(wiring.webhook) if wiring.webhook else drivers.functions,
-            )
+            drivers = real_drivers(network, inventory, wiring, listener, poll, drain, allow_power_off)
             notes.append(f"Switches connect to {listener.target}")
             if not (listener.tls or is_loopback(openflow_host)):
                 notes.append("Without TLS, whoever reaches that port can pose as a switch; see --openflow-cert")
             if bare := sum(flow.match is None for flow in problem.flows):
                 notes.append(f"Flows without a match are planned but get no rules; the problem has {bare}")
 
-        def announce(url: str) -> None:
-            for line in (f"Listening on {url} (the API is described at /docs); state in {database}", *notes):
+        def announce(url: str, service: "Service") -> None:
+            flows = count(len(service.controller.books.bookings), "flow")
+            origin = f"resumed, with {flows}" if service.resumed else f"new, with the problem's {flows}"
+            for line in (
+                f"Listening on {url} (the API is described at /docs)",
+                f"State in {database}: {origin}",
+                *notes,
+            ):
                 note(line)
 
         run_server(
@@ -147,5 +164,7 @@ def serve(
             port=port,
             token=token,
             history_kept=history,
+            accept_changes=accept_changes,
+            tls=(tls_cert, tls_key) if tls_cert and tls_key else None,
             on_listening=announce,
         )

@@ -1,6 +1,7 @@
 """The single-flow allocator: a route for one flow beside the load that is booked."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from ..routing.compiled import Array, load
 from ..routing.convert import StepCodec
 from ..routing.costs import power_costs
 from ..routing.labels import new_workspace
+from ..routing.ledger.fits import without_limits
 from ..routing.ledger.uses import Ledger
 from ..routing.meter import Meter
 from ..routing.network import NO_DELAY_BOUND, Network
@@ -63,6 +65,8 @@ class Allocator:
             may_host=net.may_host.copy(),
         )
         self.limits, self._can_host = net.limit, net.may_host
+        self._unrestricted = self.net._replace(limit=self.limits, may_host=self._can_host)
+        self._closed_arcs: list[int] = []
         #: By resource, lower limits for the flows that are not `urgent`.
         self._usual_limits: Array | None = None
         self._costs = power_costs(net)
@@ -87,7 +91,7 @@ class Allocator:
         other._usual_limits = self.limits
         return other
 
-    def restrict(self, hosts: Mapping[str, Collection[str] | None], failed_arcs: Collection[tuple[str, str]]) -> None:
+    def restrict(self, hosts: Mapping[str, Collection[str] | None], closed_arcs: Collection[tuple[str, str]]) -> None:
         """Use only these servers, each for the given functions or, with None, for any that it can run."""
         allowed = np.zeros_like(self._can_host)
         for server, functions in hosts.items():
@@ -95,7 +99,30 @@ class Allocator:
             allowed[self.names.servers[server], columns] = True
         self.net.may_host[:] = self._costs.allowed[:] = allowed & self._can_host
         self.net.limit[:] = self.limits
-        self.net.limit[[self.codec.arcs[arc] for arc in failed_arcs]] = -1
+        self._closed_arcs = [self.codec.arcs[arc] for arc in closed_arcs]
+        self.net.limit[self._closed_arcs] = -1
+
+    def may_stop_as(self, route: Route) -> bool:
+        """Whether all its stops may be used. It may be a route of another network."""
+        servers, functions = self.names.servers, self.names.functions
+        return all(
+            stop.server in servers
+            and stop.function in functions
+            and self.net.may_host[servers[stop.server], functions[stop.function]]
+            for stop in route.stops
+        )
+
+    @contextmanager
+    def stopping_as(self, route: Route) -> Iterator[None]:
+        """Meanwhile, use only the functions that this route does, on its servers."""
+        before, allowed = self.net.may_host.copy(), np.zeros_like(self._can_host)
+        for stop in route.stops:
+            allowed[self.names.servers[stop.server], self.names.functions[stop.function]] = True
+        self.net.may_host[:] = self._costs.allowed[:] = allowed & before
+        try:
+            yield
+        finally:
+            self.net.may_host[:] = self._costs.allowed[:] = before
 
     def stand_ins(self, server: str, function: str) -> list[str]:
         """The other servers at its node that can host the function."""
@@ -128,11 +155,17 @@ class Allocator:
             raise RuntimeError(f"flow {flow.id} got an invalid route, which is a fault in greensfc")
         return route
 
-    def take(self, demand: Demand, steps: list[int], loads: Ledger) -> bool:
-        """Add what a route uses to the loads, if it fits."""
+    def take(self, demand: Demand, steps: list[int], loads: Ledger, in_force: bool = False) -> bool:
+        """Add what a route uses to the loads, if it fits. One that is `in_force` may use what new ones may not."""
         self._pose(demand, loads)
         loads.pool[: len(steps)] = steps
-        return add_route(self.net, loads, 0, loads.pool[: len(steps)])
+        return add_route(self._unrestricted if in_force else self.net, loads, 0, loads.pool[: len(steps)])
+
+    def put_back(self, demand: Demand, steps: list[int], loads: Ledger) -> None:
+        """Undo `give_back`, whatever rounding has done to the loads."""
+        self._pose(demand, loads)
+        loads.pool[: len(steps)] = steps
+        add_route(without_limits(self._unrestricted), loads, 0, loads.pool[: len(steps)])
 
     def give_back(self, demand: Demand, steps: list[int], loads: Ledger) -> None:
         self._pose(demand, loads)
@@ -143,7 +176,7 @@ class Allocator:
     def explain(self, demand: Demand, loads: Ledger, urgent: bool = False) -> str:
         self._pose(demand, loads)
         problem = with_fields(self.network, flows=(demand.flow,))
-        return Explainer(problem, self._net_for(urgent), loads, self.work).reason(0)
+        return Explainer(problem, self._net_for(urgent), loads, self.work, self._closed_arcs).reason(0)
 
     def _net_for(self, urgent: bool) -> Network:
         if urgent or self._usual_limits is None:

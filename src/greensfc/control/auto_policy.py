@@ -2,8 +2,9 @@
 
 from ..model.problem import Server
 from ..model.usage import TOLERANCE
+from .demand import Demands
 from .parts import name_of
-from .policy import Policy, Wish, predicted_congestion
+from .policy import Policy, Wish, measured_congestion, predicted_congestion
 from .replan import Attempt
 from .spares import spare_w, standbys
 from .state import News, State
@@ -16,7 +17,7 @@ class AutoPolicy(Policy):
     """Relieves what is about to fill with as few moves as it can, and consolidates only with room to spare."""
 
     name = "auto"
-    stops_drained = True
+    stops_unused = True
     protects = True
     #: Booked on top of the forecast, so that the next replan is some way off: when moving flows, the least when
     #: moving flows spares a boot, and when starting or stopping servers.
@@ -45,10 +46,10 @@ class AutoPolicy(Policy):
         if news.started:
             memory.review_at = next_review
             return Wish("start", self._switching(state, now))
-        cause = news.cause if state.books.waiting else None
+        cause = news.cause if state.lacks_room else None
         is_urgent = bool(cause)
         if news.loads_changed and not cause:
-            cause = predicted_congestion(state, self._guard(state, now))
+            cause = predicted_congestion(state, self._guard(state, now)) or measured_congestion(state)
         if cause:
             return Wish(cause, self._relief(state, now, is_urgent) + self._switching(state, now))
         if wish := self._protection(state, now, news.loads_changed):
@@ -64,6 +65,10 @@ class AutoPolicy(Policy):
     def on_request(self, state: State, now: float, alpha: float, max_moves: int | None) -> Wish:
         return Wish("requested", self._switching(state, now, alpha, max_moves))
 
+    def least_bookings(self, state: State, now: float) -> list[Demands]:
+        expected = state.at_least_current()
+        return [state.scaled(expected, factor) for factor in (self._guard(state, now) * self.LEAST_ROOM, 1)]
+
     def _protection(self, state: State, now: float, loads_changed: bool) -> Wish | None:
         """Restore headroom and standbys, or else book the rates that have outgrown the repairs."""
         cover = state.cover
@@ -77,7 +82,7 @@ class AutoPolicy(Policy):
             forecast, guard = state.forecast(), self._guard(state, now)
             failure, share = cover.loads.fullest(state.scaled(forecast, self._growth(state, now)))
             if failure and share > FULL:
-                attempt = Attempt("esfra", tuple(state.servers("on")), state.scaled(forecast, guard), largest_last=True)
+                attempt = Attempt("esfra", tuple(state.usable("on")), state.scaled(forecast, guard), largest_last=True)
                 cause = f"congestion predicted without {name_of(failure, state.network)}: {share:.0%} of a limit"
                 return Wish(cause, (attempt,))
         return None
@@ -100,9 +105,9 @@ class AutoPolicy(Policy):
 
         A flow that waits gets any room that there is. Protection, which may take a boot, is restored afterwards.
         """
-        running, resting = tuple(state.servers("on")), standbys(state.books)
+        running, resting = tuple(state.usable("on")), standbys(state.books)
         choices = [tuple(server for server in running if server.id not in resting), running] if resting else [running]
-        forecast = state.forecast()
+        forecast = _to_carry(state)
         guard = self._guard(state, now)
         roomy, tight = (state.scaled(forecast, guard * room) for room in (self.ROOM, self.LEAST_ROOM))
         attempts = [
@@ -118,8 +123,8 @@ class AutoPolicy(Policy):
         self, state: State, now: float, alpha: float = ALPHA, max_moves: int | None = None
     ) -> tuple[Attempt, ...]:
         """Choose among all servers, with a liking for those that are on. With less to spare if need be."""
-        servers = tuple(self._priced(state, server) for server in state.servers("on", "booting", "off"))
-        forecast = state.forecast()
+        servers = tuple(self._priced(state, server) for server in state.usable("on", "booting", "off"))
+        forecast = _to_carry(state)
         guard = self._guard(state, now)
         lasting = guard * state.knowledge.growth(now, self.LOOK_AHEAD_S) * self.SWITCHING_ROOM
         factors = [lasting, guard, 1.0] if state.knowledge.last else [1.0]
@@ -138,9 +143,9 @@ class AutoPolicy(Policy):
 
     def _review(self, state: State, now: float) -> Wish | None:
         """Look for a plan on fewer watts, if one seems possible and would last."""
-        if state.books.waiting:
+        if state.lacks_room:
             return Wish("review of waiting flows", self._switching(state, now))
-        running = state.servers("on")
+        running = state.usable("on")
         if not running or now < max(state.machines[server.id].since for server in running) + state.options.hold_s:
             return None
         memory, books = state.memory, state.books
@@ -172,21 +177,26 @@ class AlwaysOnPolicy(AutoPolicy):
     """Every server stays active, and flows move only to relieve congestion."""
 
     name = "always-on"
-    stops_drained = False
+    stops_unused = False
     keeps_all_on = True
 
     def _switching(
         self, state: State, now: float, alpha: float = 0.0, max_moves: int | None = None
     ) -> tuple[Attempt, ...]:
-        servers = tuple(state.servers("on"))
-        forecast = state.forecast()
+        servers = tuple(state.usable("on"))
+        forecast = _to_carry(state)
         guard = self._guard(state, now)
         return tuple(Attempt("asr-like", servers, state.scaled(forecast, factor)) for factor in (2 * guard, guard, 1.0))
 
     def _protecting(self, state: State, now: float) -> tuple[Attempt, ...]:
         """Add spare instances, and move flows only if that is not enough."""
-        servers, rates = tuple(state.servers("on")), state.scaled(state.forecast(), self._guard(state, now))
+        servers, rates = tuple(state.usable("on")), state.scaled(state.forecast(), self._guard(state, now))
         return Attempt("auto", servers, rates, max_moves=0), Attempt("auto", servers, rates, alpha=self.ALPHA)
 
     def _review(self, state: State, now: float) -> Wish | None:
         return None
+
+
+def _to_carry(state: State) -> Demands:
+    """The forecast trails a rise. That smooths out noise, but must not leave an overload that has been seen."""
+    return state.at_least_current() if measured_congestion(state) else state.forecast()

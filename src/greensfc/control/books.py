@@ -1,7 +1,8 @@
 """Every flow, the route and rate that it is booked at, and the capacity that this takes."""
 
-from collections.abc import Container, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Container, Iterable, Mapping
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -27,7 +28,7 @@ from .parts import Arc, Contingencies, with_fields
 
 @dataclass(frozen=True)
 class Booking:
-    """A flow has a route or else a reason, and waits for room."""
+    """A flow without a route has a reason, and waits for room. So has one that runs, but is underbooked."""
 
     flow: Flow
     rate_mbps: float
@@ -47,6 +48,8 @@ class Books:
         self.bookings: dict[str, Booking] = {}
         #: The flows without a route, longest waiting first.
         self.waiting: dict[str, None] = {}
+        #: The running flows that are booked below what they ask for or send, each with its reason.
+        self.underbooked: dict[str, str] = {}
         self.loads = allocator.new_loads()
         self._steps: dict[str, list[int]] = {}
         #: With `survive`: by server that is up, what goes on running even if no route needs it. It is replaced and
@@ -54,6 +57,8 @@ class Books:
         self.kept: Running = {}
         self.contingencies: Contingencies = {}
         self.failed_arcs: frozenset[Arc] = frozenset()
+        #: Those that a drain has emptied.
+        self.released_arcs: frozenset[Arc] = frozenset()
         #: Another object after each change that can break a repair, and the last that the repairs were checked for.
         self.edition, self.checked_edition = object(), object()
 
@@ -61,6 +66,11 @@ class Books:
     def network(self) -> Problem:
         """Its policy has the limits of a failure while repairs use the headroom."""
         return self.allocator.network
+
+    @property
+    def closed_arcs(self) -> frozenset[Arc]:
+        """No route or repair may use them."""
+        return self.failed_arcs | self.released_arcs
 
     @property
     def checked(self) -> bool:
@@ -76,38 +86,78 @@ class Books:
         net = allocator.net._replace(limit=allocator.limits, may_host=np.ones_like(allocator.net.may_host))
         ledger = self._rebooked(net, [self.bookings[name].demand for name in self._steps])
         if fits := bool((ledger.length >= 0).all()):
-            uses = {field: getattr(ledger, field) for field in ("load", "uses", "servers", "instances")}
-            self.allocator, self.loads = allocator, allocator.new_loads()._replace(**uses)
+            self.allocator, self.loads = allocator, _loads_of(ledger, allocator)
         return fits
 
-    def book(self, demand: Demand, route: Route, well_formed: bool = False) -> bool:
+    def trial(self, lowered: Demands | None = None) -> "Books":
+        """A copy to try routes on, in whose loads these running flows have these demands."""
+        books = copy(self)
+        books.bookings, books._steps = dict(self.bookings), dict(self._steps)
+        books.waiting, books.underbooked = dict(self.waiting), dict(self.underbooked)
+        demands = {name: self.bookings[name].demand for name in self._steps} | dict(lowered) if lowered else None
+        books.loads = _loads_of(self.loads_at(demands) if demands else self.loads, self.allocator)
+        return books
+
+    def book(self, demand: Demand, route: Route, well_formed: bool = False, in_force: bool = False) -> bool:
         """Book a flow that has no route, if this one keeps every rule and uses only what the allocator may.
 
-        A `well_formed` route has passed the checker for this very flow, so only its limits are in question.
+        A `well_formed` route has passed the checker for this very flow, so only its limits are in question. One that
+        is `in_force` may go on using what is being drained.
         """
         if not well_formed and self.allocator.codec.faults(demand.flow, route):
             return False
         steps = self.allocator.codec.steps(route)
-        if fits := self.allocator.take(demand, steps, self.loads):
+        if fits := self.allocator.take(demand, steps, self.loads, in_force):
             self._record(demand, route, steps)
         return fits
 
-    def allocate(self, demand: Demand, nearest: bool, urgent: bool = False) -> bool:
-        if (steps := self.allocator.place(demand, self.loads, nearest, urgent)) is None:
+    def allocate(self, demand: Demand, nearest: bool, urgent: bool = False, like: Route | None = None) -> bool:
+        """With the stops of the route `like` if it can: those functions run already, and know its connections."""
+        allocator, steps = self.allocator, None
+        if like and like.stops and allocator.may_stop_as(like):
+            with allocator.stopping_as(like):
+                steps = allocator.place(demand, self.loads, False, urgent)
+        if steps is None and (steps := allocator.place(demand, self.loads, nearest, urgent)) is None:
             return False
-        self._record(demand, self.allocator.route(demand, steps), steps)
+        self._record(demand, allocator.route(demand, steps), steps)
         return True
+
+    def rebook(self, demand: Demand) -> bool:
+        """Give a running flow other rates on its route, if they fit."""
+        return self.instead(demand.flow.id, lambda old: self.book(demand, old, well_formed=True, in_force=True))
+
+    def move(self, demand: Demand, nearest: bool) -> bool:
+        """Give a running flow a new route, if there is one."""
+        return self.instead(demand.flow.id, lambda old: self.allocate(demand, nearest, like=old))
+
+    def instead(self, name: str, book_anew: Callable[[Route], bool]) -> bool:
+        """Call `book_anew` with a running flow's route, while its room is free. If that fails, it keeps its booking."""
+        booking, steps = self.bookings[name], self._steps[name]
+        assert booking.route
+        self.allocator.give_back(booking.demand, steps, self.loads)
+        if not (booked := book_anew(booking.route)):
+            self.allocator.put_back(booking.demand, steps, self.loads)
+        return booked
 
     def _record(self, demand: Demand, route: Route, steps: list[int]) -> None:
         flow, rate, reply = demand
-        self.bookings[flow.id] = Booking(flow, rate, route, reply_mbps=reply)
+        self.bookings[flow.id] = Booking(flow, rate, route, self.underbooked.get(flow.id), reply)
         self._steps[flow.id] = steps
         self.waiting.pop(flow.id, None)
         self.edit()
 
+    def set_underbooked(self, name: str, reason: str | None) -> None:
+        """For a running flow. It stays so on any other route, until this is called without a reason."""
+        self.bookings[name] = replace(self.bookings[name], reason=reason)
+        if reason:
+            self.underbooked[name] = reason
+        else:
+            self.underbooked.pop(name, None)
+
     def let_wait(self, demand: Demand, reason: str) -> None:
         flow, rate, reply = demand
         self.bookings[flow.id], self.waiting[flow.id] = Booking(flow, rate, reason=reason, reply_mbps=reply), None
+        self.underbooked.pop(flow.id, None)
 
     def remove(self, name: str) -> Booking | None:
         booking = self.bookings.pop(name, None)
@@ -234,8 +284,14 @@ class Books:
 
     def _is_up(self, route: Route) -> bool:
         on_servers = all(stop.server in self.kept for stop in route.stops)
-        return on_servers and self.failed_arcs.isdisjoint(pairwise(route.path))
+        return on_servers and self.closed_arcs.isdisjoint(pairwise(route.path))
 
     def totals(self) -> Totals:
         """What the plan in force draws."""
         return self.allocator.meter.totals(self.loads, self.counts())
+
+
+def _loads_of(ledger: Ledger, allocator: Allocator) -> Ledger:
+    """A copy of what its routes use, in the form that an allocator takes."""
+    uses = {field: getattr(ledger, field).copy() for field in ("load", "uses", "servers", "instances")}
+    return allocator.new_loads()._replace(**uses)

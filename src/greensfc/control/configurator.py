@@ -71,7 +71,7 @@ class Configurator:
         touched = {name: bookings.get(name) for name in before}
         routes = [each.route for each in (*touched.values(), *before.values()) if each and each.route]
         named = dict.fromkeys([*(stop.server for route in routes for stop in route.stops), *self._came_up])
-        servers = [name for name in named if state.machines[name].power == "on"]
+        servers = [name for name in named if name in state.machines and state.machines[name].power == "on"]
         affected = [server.id for server in state.servers("on")] if self._replanned else servers
         if state.options.survive:
             servers = affected
@@ -98,10 +98,14 @@ class Configurator:
         self, before: Mapping[str, Booking | None], books: Books, running: Mapping[str, Counts], may_divert: bool
     ) -> Transition:
         hosting = books.allocator.hosting
-        wanted = {name: books.instances(name, hosting.on_demand) if hosting.on_demand else {} for name in running}
+        wanted: dict[str, Counts] = {name: {} for name in running}
+        for name in running if hosting.on_demand else ():
+            if self._state.machines[name].power == "on":
+                wanted[name] = books.instances(name, hosting.on_demand)
 
         def stand_ins(pool: Pool) -> list[str]:
-            return books.allocator.stand_ins(*pool) if may_divert else []
+            others = books.allocator.stand_ins(*pool) if may_divert else []
+            return [name for name in others if not self._state.machines[name].drained]
 
         return Transition(hosting, before, books.bookings, running, wanted, stand_ins)
 
@@ -119,7 +123,8 @@ class Configurator:
             if machine.server.slots is None or machine.functions is None:
                 continue
             needed = state.books.functions_placed(name)
-            if missing := [function for function in needed if function not in machine.functions]:
+            missing = [function for function in needed if function not in machine.functions]
+            if missing or len(machine.functions) > machine.server.slots:
                 spare = [function for function in machine.functions if function not in needed]
                 free_slots = machine.server.slots - len(needed)
                 starts += [m.StartFunction(name, each) for each in missing if each not in on_demand]

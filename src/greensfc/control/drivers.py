@@ -1,11 +1,11 @@
 """What carries out the controller's actions. Every call may be repeated, and raises if it could not be done."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from ..model.plan import Route
-from ..model.problem import Flow, Server
+from ..model.problem import Flow, Problem, Server
 from .messages import LinkChanged, Measured, ServerChanged
 
 #: To be called on the event loop.
@@ -26,6 +26,18 @@ class NetworkDriver(Protocol):
 class PowerDriver(Protocol):
     async def set_power(self, server: Server, on: bool) -> None:
         """Return once the server is usable, or off. It is cancelled when the opposite is wanted."""
+
+
+@runtime_checkable
+class PowerReader(Protocol):
+    """What a `PowerDriver` of real servers also offers."""
+
+    @property
+    def readable(self) -> Collection[str]:
+        """The ids of the servers whose power it can read."""
+
+    async def is_on(self, server: str) -> bool | None:
+        """None between the two states."""
 
 
 class FunctionDriver(Protocol):
@@ -49,3 +61,5 @@ class Drivers:
     network: NetworkDriver
     power: PowerDriver
     functions: FunctionDriver
+    #: For real equipment. It raises InputError unless that can carry this network, and returns what switches over.
+    rewire: Callable[[Problem], Callable[[], None]] | None = None

@@ -2,33 +2,46 @@
 
 from collections import defaultdict
 
-from ..model.errors import InputError
 from ..model.failures import Failure, link_between
 from ..model.plan import Route
 from .admission import Admission
 from .configurator import Configurator
-from .parts import Parts, name_of
+from .detours import Detours
+from .parts import Parts, name_of, parts_named
 from .power import ServerPower
 from .replanner import Replanner
+from .retries import Retries
 from .state import State
+
+#: A server that loses power twice within this time stays out.
+RELAPSE_S = 3600
 
 
 class Failures:
     def __init__(
-        self, state: State, configurator: Configurator, admission: Admission, power: ServerPower, replanner: Replanner
+        self,
+        state: State,
+        configurator: Configurator,
+        admission: Admission,
+        retries: Retries,
+        detours: Detours,
+        power: ServerPower,
+        replanner: Replanner,
     ) -> None:
         self._state = state
         self._configurator = configurator
         self._admission = admission
+        self._retries = retries
+        self._detours = detours
         self._power = power
         self._replanner = replanner
-        self._all = Parts(list(state.network.servers), set(state.network.arcs()))
 
     def change(self, failure: Failure, up: bool, now: float, how: str = "failed") -> None:
         state = self._state
-        self._validate(failure)
         named = failure._replace(links=tuple(link_between(*ends) for ends in failure.links))
-        servers, arcs = self._all.taken_by(named)
+        servers, arcs = parts_named(failure, state.network)
+        for server in servers:
+            state.machines[server.id].returns = False
         changed = Parts(
             [server for server in servers if state.machines[server.id].failed == up],
             arcs & state.failed_arcs if up else arcs - state.failed_arcs,
@@ -41,28 +54,35 @@ class Failures:
             self._power.reset(server.id, now)
         state.cover.start_afresh()
         if up:
-            self._returned(f"{name_of(failure, state.network)} returned")
+            self.returned(f"{name_of(failure, state.network)} returned", changed, now)
         else:
             self._failed(f"{name_of(failure, state.network)} {how}", named, changed)
 
-    def _validate(self, failure: Failure) -> None:
-        for server in failure.servers:
-            self._state.machine(server)
-        for source, target in failure.links:
-            if self._all.arcs.isdisjoint({(source, target), (target, source)}):
-                raise InputError(f"link: the problem has none between {source!r} and {target!r}")
-        if unknown := set(failure.nodes).difference(node.id for node in self._state.network.nodes):
-            raise InputError(f"node: {min(unknown)!r} is not in the problem")
+    def lose_power(self, server: str, now: float) -> None:
+        """It fails, and returns at the next tick as a server that is off, so that it can be booted again."""
+        machine = self._state.machine(server)
+        relapsed = machine.lost_power_at is not None and now < machine.lost_power_at + RELAPSE_S
+        how = "lost power again, and stays out" if relapsed else "lost power"
+        self.change(Failure(servers=(server,)), False, now, how)
+        machine.lost_power_at, machine.returns = now, not relapsed
 
-    def _returned(self, cause: str) -> None:
+    def tick(self, now: float) -> None:
+        for server in [name for name, machine in self._state.machines.items() if machine.returns]:
+            self.change(Failure(servers=(server,)), True, now)
+        for server in self._power.overdue(now):
+            self.change(Failure(servers=(server,)), False, now, "did not boot")
+
+    def returned(self, cause: str, parts: Parts, now: float) -> None:
         self._state.restrict_allocator()
         self._state.news.note("return", cause)
         self._configurator.decide(cause, "it may be used again")
-        self._admission.retry(cause)
+        self._retries.run(cause, explain=True)
+        if parts.arcs:
+            self._detours.link_returned(now)
 
     def _failed(self, cause: str, failure: Failure, parts: Parts) -> None:
         state = self._state
-        state.restrict_allocator()
+        state.restrict_allocator(draining=True)  # What is not released yet is better than no route.
         state.news.note("failure", cause)
         hit = state.books.barred()
         if state.options.survive:
@@ -77,7 +97,9 @@ class Failures:
         else:
             moved, how = self._admission.reroute(hit), ""
         self._configurator.decide(cause, f"rerouted {moved} of the {len(hit)} flows that used it{how}")
-        self._replanner.drop_pending()
+        state.restrict_allocator()
+        self._retries.outdate_reasons()
+        self._replanner.after_failure(cause, parts, flows_lost=moved < len(hit))
 
     def _stored_routes(self, failure: Failure, parts: Parts) -> dict[str, list[Route]]:
         """By flow, its routes in the repairs of the failures that these parts may belong to, likeliest first."""

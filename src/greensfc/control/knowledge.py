@@ -15,6 +15,7 @@ PATTERN_WEIGHT = 0.35
 ERROR_QUANTILE = 0.95
 ERRORS_NEEDED, ERRORS_KEPT = 24, 1000
 FIRST_HEADROOM, MOST_HEADROOM = 0.15, 0.6
+BY_FLOW = ("last", "level", "last_replies", "reply_level", "read_at")
 
 
 @dataclass
@@ -33,18 +34,29 @@ class Knowledge:
     #: As `last` and `level`, for the flows whose replies are measured.
     last_replies: dict[str, float] = field(default_factory=dict)
     reply_level: dict[str, float] = field(default_factory=dict)
+    #: By flow, when its last measurement was read.
+    read_at: dict[str, float] = field(default_factory=dict)
 
     def knows(self, flow: str) -> bool:
         return flow in self.last or flow in self.last_replies
 
+    def figures(self, flow: str) -> dict[str, float]:
+        """All that is known of one flow, by field."""
+        return {name: known[flow] for name in BY_FLOW if flow in (known := getattr(self, name))}
+
+    def set_figures(self, flow: str, figures: Mapping[str, float]) -> None:
+        self.forget(flow)
+        for name, figure in figures.items():
+            getattr(self, name)[flow] = figure
+
     def forget(self, flow: str) -> None:
-        for figures in (self.last, self.level, self.last_replies, self.reply_level):
-            figures.pop(flow, None)
+        for name in BY_FLOW:
+            getattr(self, name).pop(flow, None)
 
     def note(self, rates: Mapping[str, float], replies: Mapping[str, float]) -> None:
         """A reply that was measured beside an earlier rate says nothing about a new one."""
-        for flow in (self.last_replies.keys() & rates.keys()) - replies.keys():
-            del self.last_replies[flow]
+        for flow in rates.keys() - replies.keys() if self.last_replies else ():
+            self.last_replies.pop(flow, None)
             self.reply_level.pop(flow, None)
         self.last.update(rates)
         self.last_replies.update(replies)
@@ -94,12 +106,12 @@ class Knowledge:
         """The last measurement of each flow, or else the given rate."""
         return {flow: self.last.get(flow, rate) for flow, rate in declared.items()}
 
-    def forecast(self, declared: Mapping[str, float]) -> dict[str, float]:
-        """Each flow's next measurement: halfway between its last one and its level."""
-        return {flow: (rate + self.level.get(flow, rate)) / 2 for flow, rate in self.current(declared).items()}
-
-    def reply_forecast(self) -> dict[str, float]:
-        return {flow: (rate + self.reply_level.get(flow, rate)) / 2 for flow, rate in self.last_replies.items()}
+    def forecast_of(self, flow: str, declared: float) -> tuple[float, float | None]:
+        """Its next measurement, halfway between its last one and its level; and that of its replies, if measured."""
+        rate, reply = self.last.get(flow, declared), self.last_replies.get(flow)
+        if reply is not None:
+            reply = (reply + self.reply_level.get(flow, reply)) / 2
+        return (rate + self.level.get(flow, rate)) / 2, reply
 
 
 def _key(slot: int, as_weekday: bool = False) -> str:

@@ -112,7 +112,7 @@ class _Rehearsal:
             server: [function for function in demand.flow.chain if function in counts and has_room(server, function)]
             for server, counts in self._running.items()
         }
-        allocator.restrict(hosts | {server.id: [] for server in servers}, arcs | self._books.failed_arcs)
+        allocator.restrict(hosts | {server.id: [] for server in servers}, arcs | self._books.closed_arcs)
         steps = allocator.place(demand, allocator.new_loads()._replace(load=load.copy()), nearest=False, urgent=True)
         return None if steps is None else allocator.route(demand, steps)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from ..model.failures import Failure
 from ..model.plan import Route
@@ -14,12 +15,22 @@ from .replan import Proposal, Task
 class Started:
     """The first event, also after a restart."""
 
+    #: Whether the bookings are from another network, so that a better plan may have become possible.
+    network_changed: bool = False
+
 
 @dataclass(frozen=True)
 class FlowSet:
     """A flow arrives, or changes if its id is known. Its rate may be unknown."""
 
     flow: Flow
+
+
+@dataclass(frozen=True)
+class FlowsAdded:
+    """Flows whose ids are new. If one is invalid, none is added."""
+
+    flows: tuple[Flow, ...]
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,10 @@ class Measured:
     rates: Mapping[str, float]
     #: Of two-way flows. One that has a rate here but no reply has its replies in the declared proportion.
     replies: Mapping[str, float] = field(default_factory=dict)
+    #: When they were read, in seconds since 1970. None is now.
+    time: float | None = None
+    #: Whether they are the true demand, as in a replay, and not readings that may be wrong or held down.
+    trusted: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,6 +74,22 @@ class PartsChanged:
 
     failure: Failure
     up: bool
+
+
+@dataclass(frozen=True)
+class PowerChanged:
+    """A server has lost power, or has got it, without being asked to."""
+
+    server: str
+    on: bool
+
+
+@dataclass(frozen=True)
+class DrainChanged:
+    """Servers or links are to be emptied for maintenance, or may be used again."""
+
+    parts: Failure
+    drained: bool
 
 
 @dataclass(frozen=True)
@@ -90,11 +121,14 @@ class Protected:
 Event = (
     Started
     | FlowSet
+    | FlowsAdded
     | FlowLeft
     | Measured
     | LinkChanged
     | ServerChanged
     | PartsChanged
+    | PowerChanged
+    | DrainChanged
     | ServerBooted
     | Tick
     | Proposed
@@ -161,5 +195,14 @@ class Decided:
     outcome: str
 
 
+@dataclass(frozen=True)
+class ReplanStatus:
+    """What has become of a proposal that has a name."""
+
+    name: str
+    status: Literal["booting", "applied", "dropped"]
+    reason: str | None = None
+
+
 #: To be carried out in the order given.
-Action = PowerOn | PowerOff | StartFunction | StopFunction | Reroute | Optimise | Protect | Decided
+Action = PowerOn | PowerOff | StartFunction | StopFunction | Reroute | Optimise | Protect | Decided | ReplanStatus

@@ -2,8 +2,7 @@
 
 from ..model.problem import Server
 from .congestion import hottest
-from .demand import Demands
-from .policy import Policy, Wish, predicted_congestion
+from .policy import Policy, Wish, measured_congestion, predicted_congestion
 from .replan import Attempt
 from .state import News, State
 
@@ -34,7 +33,7 @@ class PaperPolicy(Policy):
         if memory.alarm and not was_above:
             memory.long_term_at = now + options.long_term_s
             return Wish(f"congestion avoidance alarm: {link}", (Attempt("3r", servers, rates, "short"),))
-        congestion = self._congestion(state, current, now)
+        congestion = self._congestion(state, now)
         state.news = News()
         if not (congestion or short_term_due):
             return None
@@ -50,15 +49,14 @@ class PaperPolicy(Policy):
         rates = state.scaled(state.levels(), state.knowledge.growth(now, state.options.long_term_s))
         return Wish("long-term timer", (Attempt("3r", _as_they_are(state), rates),))
 
-    def _congestion(self, state: State, current: Demands, now: float) -> str | None:
+    def _congestion(self, state: State, now: float) -> str | None:
         # The paper knows neither failures nor rejections; a flow without a route is congestion at its worst.
-        if state.books.waiting and state.news.incident:
+        if state.lacks_room and state.news.incident:
             return state.news.cause
         if not state.news.loads_changed:
             return None
-        if (spot := hottest(state.books, current)).share > 1:
-            return f"congestion detected: {spot}"
-        return predicted_congestion(state, state.knowledge.growth(now, state.options.short_term_s))
+        growth = state.knowledge.growth(now, state.options.short_term_s)
+        return measured_congestion(state) or predicted_congestion(state, growth)
 
 
 def _is_due(timer: float | None, now: float) -> bool:
@@ -69,5 +67,5 @@ def _as_they_are(state: State) -> tuple[Server, ...]:
     return tuple(
         each.server.model_copy(update={"state": "idle" if each.power == "on" else "off", "functions": each.deployed})
         for each in state.machines.values()
-        if not each.failed
+        if not (each.failed or each.drained)
     )

@@ -5,9 +5,10 @@ from typing import NamedTuple, TypeVar
 
 from pydantic import BaseModel
 
+from ..model.errors import InputError
 from ..model.failures import Failure, failure_of, link_between
 from ..model.outage import inert
-from ..model.plan import Contingency
+from ..model.plan import Contingency, Route
 from ..model.problem import Problem, Server
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -27,9 +28,30 @@ class Parts(NamedTuple):
             {arc for arc in self.arcs if link_between(*arc) in failure.links or arc[0] in nodes or arc[1] in nodes},
         )
 
+    def as_failure(self) -> Failure:
+        links = {link_between(*arc) for arc in self.arcs}
+        return Failure(tuple(sorted(server.id for server in self.servers)), tuple(sorted(links)))
+
     @property
     def number(self) -> int:
         return len(self.servers) + len(self.arcs)
+
+
+def parts_named(named: Failure, network: Problem) -> Parts:
+    """For names that came with an event."""
+    whole = Parts(list(network.servers), set(network.arcs()))
+    for kind, names, known in (("server", named.servers, network.servers), ("node", named.nodes, network.nodes)):
+        if unknown := set(names).difference(each.id for each in known):
+            raise InputError(f"{kind}: {min(unknown)!r} is not in the problem")
+    for source, target in named.links:
+        if whole.arcs.isdisjoint({(source, target), (target, source)}):
+            raise InputError(f"link: the problem has none between {source!r} and {target!r}")
+    return whole.taken_by(named._replace(links=tuple(link_between(*ends) for ends in named.links)))
+
+
+def served_by(route: Route) -> list[tuple[str, str]]:
+    """Its functions in order, each with its server."""
+    return [(stop.function, stop.server) for stop in route.stops]
 
 
 def name_of(failure: Failure, network: Problem) -> str:

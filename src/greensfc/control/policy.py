@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from .congestion import hottest
+from .demand import Demands
 from .replan import Attempt
 from .state import State
 
@@ -20,8 +21,8 @@ class Policy(ABC):
     name = ""
     #: As in `State`.
     nearest = False
-    #: Whether a drained server stops at once, rather than only after a long-term plan.
-    stops_drained = False
+    #: Whether an unused server stops at once, rather than only after a long-term plan.
+    stops_unused = False
     keeps_all_on = False
     #: Whether it can keep standbys and repairs.
     protects = False
@@ -31,9 +32,18 @@ class Policy(ABC):
         if measured:
             state.knowledge.update(now)
 
+    def least_bookings(self, state: State, now: float) -> list[Demands]:
+        """What running flows may be booked down to, so that one which waits gets room. The roomiest comes first."""
+        return [state.scaled(state.at_least_current(), 1)]
+
     @abstractmethod
     def wish(self, state: State, now: float) -> Wish | None:
         """Called after each event, unless a replan is under way."""
+
+
+def measured_congestion(state: State) -> str | None:
+    spot = hottest(state.books, state.current())
+    return f"congestion detected: {spot}" if spot.share > 1 else None
 
 
 def predicted_congestion(state: State, factor: float) -> str | None:

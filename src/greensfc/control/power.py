@@ -17,6 +17,7 @@ class ServerPower:
         """Ask again for the boots that were under way, since the last process may not have."""
         machines = self._state.machines
         for name, machine in machines.items():
+            machine.since = min(machine.since, now)  # The clock may have been set back.
             if machine.power == "booting":
                 self._boot(name, now)
             elif machine.power == "on":
@@ -24,9 +25,9 @@ class ServerPower:
         self.start(filter(self._stays_on, machines), now)
 
     def start(self, servers: Iterable[str], now: float) -> bool:
-        """Boot those that are off and have not failed. True if there were any."""
-        machines = self._state.machines
-        off = [name for name in servers if machines[name].power == "off" and not machines[name].failed]
+        """Boot those that are off and may be used. True if there were any."""
+        usable = {server.id for server in self._state.usable("off")}
+        off = [name for name in servers if name in usable]
         for name in off:
             self._boot(name, now)
         return bool(off)
@@ -54,13 +55,16 @@ class ServerPower:
         ]
 
     def reset(self, server: str, now: float) -> None:
-        """A server that has failed or returned is off, unless it must stay on."""
+        """A server that has failed, returned or been drained is off, unless it may be used and must stay on."""
         if self._state.machines[server].power != "off":
             self._stop(server, now)
+        self.keep_on(server, now)
+
+    def keep_on(self, server: str, now: float) -> None:
         if self._stays_on(server):
             self.start([server], now)
 
-    def stop_drained(self, now: float, held_s: float = 0.0) -> None:
+    def stop_unused(self, now: float, held_s: float = 0.0) -> None:
         """Stop the servers that no flow uses and no repair needs, if they have been on for `held_s`."""
         state = self._state
         kept = {*state.books.servers_in_use(), *filter(self._stays_on, state.machines)}
@@ -69,18 +73,18 @@ class ServerPower:
                 return
             kept.update(state.cover.needed)
             state.cover.releasing = False
-        running = [server.id for server in state.servers("on")]
-        drained = [name for name in running if name not in kept and now >= state.machines[name].since + held_s]
-        if drained == running:
+        running = [server.id for server in state.usable("on")]
+        unused = [name for name in running if name not in kept and now >= state.machines[name].since + held_s]
+        if unused == running:
             # One stays on even with nothing to do, so that a first flow need not wait for a boot.
-            drained = drained[1:]
-        if drained:
-            for name in drained:
+            unused = unused[1:]
+        if unused:
+            for name in unused:
                 self._stop(name, now)
             state.restrict_allocator()
             # The stored repairs hold without them, but those that are being worked out may count on them.
             state.books.checked_edition = state.books.edition = object()
-            self._configurator.decide("servers drained", f"stopped {', '.join(drained)}")
+            self._configurator.decide("servers unused", f"stopped {', '.join(unused)}")
 
     def _stays_on(self, name: str) -> bool:
         return self._keeps_all_on or self._state.machines[name].server.stays_on

@@ -52,7 +52,7 @@ class Protector:
         lean = books.kept if cover.lean is None else kept_within(books, cover.lean)
         task = RepairTask(
             id=self._tasks_made,
-            network=remains(books.network, state.servers("on", "booting", "off"), state.failed_arcs, keep_others=True),
+            network=remains(books.network, state.servers("on", "booting", "off"), books.closed_arcs, keep_others=True),
             bookings=tuple(books.bookings.values()),
             choices=(books.kept,) if lean == books.kept else (lean, books.kept),
             earlier=books.contingencies,

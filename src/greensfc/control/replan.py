@@ -2,16 +2,19 @@
 
 import threading
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..model.fields import FailureKind, Minimize
 from ..model.plan import Contingency, Horizon, Plan, Route, Routing, ServerPlan, Settings, Summary
 from ..model.problem import Flow, Problem, Server
 from ..solvers.solve import solve
+from .allocator import Allocator
+from .books import Books
 from .contingencies import lost_priority
 from .demand import Demand, Demands, at_rate
 from .hosting import Running
 from .parts import Arc, Contingencies, remains, with_fields
+from .straightening import straighten
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,10 @@ class Proposal:
     contingencies: tuple[Contingency, ...] = ()
     #: To be dropped if it loses more priority than this. If it loses less, it need not save.
     most_lost: float | None = None
+    #: The rule that its routes were checked for, if that is known.
+    routing: Routing | None = None
+    #: Of one that an operator has accepted.
+    name: str | None = None
 
     @property
     def lost_priority(self) -> float:
@@ -69,7 +76,7 @@ class Task:
     id: int
     cause: str
     network: Problem  # Without flows.
-    failed_arcs: frozenset[Arc]
+    avoided_arcs: frozenset[Arc]
     flows: Mapping[str, Flow]
     routes: tuple[Route, ...]
     routing: Routing
@@ -86,6 +93,8 @@ class Task:
     contingencies: Contingencies = field(default_factory=dict)
     tolerated: float = 0.0
     most_lost: float | None = None
+    #: Whether needless detours go too. They cost no power, so no solver would move a flow for them.
+    straightens: bool = False
 
     def run(self, stop: threading.Event | None = None) -> Proposal:
         best: tuple[float, Proposal] | None = None
@@ -101,7 +110,16 @@ class Task:
             if len(proposal.routes) == len(self.flows) and proposal.lost_priority <= self.tolerated:
                 break
         assert best is not None
-        return best[1]
+        return self._straightened(best[1]) if self.straightens else best[1]
+
+    def _straightened(self, proposal: Proposal) -> Proposal:
+        books = Books(Allocator(self.network, self.routing, self.minimize), self.routing)
+        books.allocator.restrict({server.id: None for server in self.network.servers}, self.avoided_arcs)
+        if not all(books.book(proposal.demand(self.flows[name]), route) for name, route in proposal.routes.items()):
+            return proposal
+        for name in proposal.routes:
+            straighten(books, name)
+        return replace(proposal, routes={name: each.route for name, each in books.bookings.items() if each.route})
 
     def _propose(self, attempt: Attempt, stop: threading.Event) -> Proposal:
         plan, demands = self._solve(attempt, stop), attempt.demands
@@ -122,6 +140,7 @@ class Task:
             running=running if plan.settings.survive else None,
             contingencies=plan.contingencies or (),
             most_lost=self.most_lost,
+            routing=self.routing,
         )
 
     def _solve(self, attempt: Attempt, stop: threading.Event) -> Plan:
@@ -131,7 +150,7 @@ class Task:
         searches = attempt.algorithm == "auto"
         previous = bare_plan(self.routing, self.routes, self.kept, self.contingencies)
         survive = self.survive if searches and attempt.protects else ()
-        network = remains(self.network, attempt.servers, self.failed_arcs, keep_others=bool(survive))
+        network = remains(self.network, attempt.servers, self.avoided_arcs, keep_others=bool(survive))
         return solve(
             with_fields(network, flows=tuple(flows)),
             attempt.algorithm,

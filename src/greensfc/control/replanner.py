@@ -1,16 +1,19 @@
 """Replans: a task goes out when the policy wishes for one, and its proposal is applied once its servers are up."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import Literal
 
 from . import messages as m
-from .admission import Admission
 from .auto_policy import AutoPolicy
-from .books import Books
+from .books import Booking, Books
 from .configurator import Configurator
+from .parts import Parts
 from .policy import Policy, Wish
 from .power import ServerPower
 from .reconcile import reconciled
 from .replan import Proposal, Task
+from .retries import Retries
 from .spares import kept_within
 from .state import State
 from .transition import Pool
@@ -18,12 +21,12 @@ from .transition import Pool
 
 class Replanner:
     def __init__(
-        self, state: State, configurator: Configurator, policy: Policy, admission: Admission, power: ServerPower
+        self, state: State, configurator: Configurator, policy: Policy, retries: Retries, power: ServerPower
     ) -> None:
         self._state = state
         self._configurator = configurator
         self._policy = policy
-        self._admission = admission
+        self._retries = retries
         self._power = power
         self._tasks_made = 0
         #: The id of the policy's task that is out.
@@ -38,7 +41,7 @@ class Replanner:
     def consult_policy(self, now: float) -> None:
         state = self._state
         if self.pending and self.pending.most_lost is not None and state.books.waiting and state.news.cause:
-            self.drop_pending()  # Its standbys go on booting, and need not keep a flow from room that is there.
+            self._drop_pending("a flow needs room first")  # Its standbys go on booting.
         if not self.busy and (wish := self._policy.wish(state, now)):
             task = self._task(wish)
             self.running = task.id
@@ -47,7 +50,8 @@ class Replanner:
     def request(self, now: float, alpha: float, max_moves: int | None) -> Task:
         """A replan on request. Nothing changes unless its proposal comes back as `Proposed`."""
         policy = self._policy if isinstance(self._policy, AutoPolicy) else AutoPolicy()
-        return self._task(policy.on_request(self._state, now, alpha, max_moves))
+        task = self._task(policy.on_request(self._state, now, alpha, max_moves))
+        return replace(task, straightens=not alpha and max_moves is None)
 
     def preview(self, proposal: Proposal) -> Books | str:
         """What the books would be with this proposal, once its servers are up; or why it would be dropped."""
@@ -64,8 +68,13 @@ class Replanner:
     def receive(self, task: int, proposal: Proposal | None, now: float) -> None:
         if task == self.running:
             self.running = None
-        if proposal:
-            self._apply(proposal, now)
+        if not proposal:
+            return
+        if self.pending and self.pending.name and not (proposal.name or self._state.lacks_room):
+            self._give_up(proposal, "an accepted replan comes first")
+            return
+        self._drop_pending("another plan took its place")
+        self._apply(proposal, now)
 
     def resume(self, now: float) -> bool:
         """Take up the pending proposal if no server is still booting. False if nothing was done."""
@@ -74,11 +83,33 @@ class Replanner:
         self._apply(self.pending, now)
         return True
 
-    def drop_pending(self) -> None:
-        """Give up the pending proposal, and have the policy look again at the loads that it was to relieve."""
-        if self.pending:
+    def after_failure(self, cause: str, parts: Parts, flows_lost: bool) -> None:
+        """The policy's own proposal makes way for a new one. An accepted one stays, unless it is hit or in the way."""
+        if not (pending := self.pending):
+            return
+        servers = {stop.server for route in pending.routes.values() for stop in route.stops}.union(
+            pending.running or ()
+        )
+        if flows_lost or not pending.name or any(server.id in servers for server in parts.servers):
+            self._drop_pending(cause)
+
+    def _drop_pending(self, why: str) -> None:
+        if pending := self.pending:
             self.pending = None
-            self._state.news.loads_changed = True
+            self._give_up(pending, why)
+
+    def _give_up(self, proposal: Proposal, why: str) -> None:
+        """Have the policy look again at the loads that it was to relieve."""
+        self._record_drop(proposal, why)
+        self._state.news.loads_changed = True
+
+    def _record_drop(self, proposal: Proposal, why: str) -> None:
+        self._configurator.decide(_cause_of(proposal), f"dropped the plan of {proposal.algorithm}: {why}")
+        self._tell(proposal, "dropped", why)
+
+    def _tell(self, proposal: Proposal, status: Literal["booting", "applied", "dropped"], why: str | None) -> None:
+        if proposal.name:
+            self._configurator.before_rerouting.append(m.ReplanStatus(proposal.name, status, why))
 
     def _task(self, wish: Wish) -> Task:
         self._tasks_made += 1
@@ -88,7 +119,7 @@ class Replanner:
             id=self._tasks_made,
             cause=wish.cause,
             network=state.network,
-            failed_arcs=state.failed_arcs,
+            avoided_arcs=state.avoided_arcs,
             flows={name: booking.flow for name, booking in bookings.items()},
             routes=tuple(booking.route for booking in bookings.values() if booking.route),
             routing=state.options.routing,
@@ -107,7 +138,7 @@ class Replanner:
 
     def _apply(self, proposal: Proposal, now: float) -> None:
         self.pending = None
-        cause = proposal.cause
+        cause = _cause_of(proposal)
         plan = f"the plan of {proposal.algorithm}"
         books = self.preview(proposal)
         if isinstance(books, str):
@@ -122,9 +153,10 @@ class Replanner:
         # What runs goes on running beside the new spares, until repairs are found without it.
         books.kept = state.books.kept
         books.kept = {name: books.placed(name, planned.get(name, {})) for name in books.kept}
-        stuck = [] if late or not self._policy.stops_drained else self._configurator.rehearse(books)
+        stuck = [] if late or not self._policy.stops_unused else self._configurator.rehearse(books)
         if late := late or self._spares(stuck):
             self.pending = proposal
+            self._tell(proposal, "booting", f"it waits for {', '.join(late)} to boot")
             if self._power.start(late, now):
                 self._configurator.decide(cause, f"{plan} waits for {', '.join(late)} to boot")
         elif stuck and proposal.most_active_w is not None:
@@ -135,24 +167,25 @@ class Replanner:
                 self._apply(replace(proposal, algorithm="the routes in force", routes=routes), now)
         else:
             books.plan(self._policy.name, routes_only=True)  # Raises unless it passes the checker.
-            moved = moved_flows(self._state.books, books)
+            moved = moved_flows(self._state.books.bookings.values(), books)
             self._configurator.replace_books(books)
             self._configurator.decide(cause, f"applied {plan}: {len(moved)} flows moved, {power_w:.6g} W as booked")
-            self._admission.retry(cause)
+            self._tell(proposal, "applied", None)
+            self._retries.run(cause)
             state.cover.replanned(proposal.running, proposal.lost_priority)
             if proposal.horizon == "long" and not self._policy.keeps_all_on:
-                self._power.stop_drained(now)
+                self._power.stop_unused(now)
 
     def _drop(self, proposal: Proposal, why: str) -> None:
         if proposal.most_lost is not None:
             self._state.cover.tolerated = min(proposal.most_lost, proposal.lost_priority)
-        self._configurator.decide(proposal.cause, f"dropped the plan of {proposal.algorithm}: {why}")
-        self._admission.retry(proposal.cause)
+        self._record_drop(proposal, why)
+        self._retries.run(_cause_of(proposal))
 
     def _spares(self, stuck: list[Pool]) -> list[str]:
         """For each node where flows would have to pause, a server to boot that could take them meanwhile."""
         state, spares = self._state, dict[str, str]()
-        down = {server.id: server.node for server in state.servers("off", "booting")}
+        down = {server.id: server.node for server in state.usable("off", "booting")}
         for server, function in stuck:
             for other in state.books.allocator.stand_ins(server, function):
                 if other in down and state.hosting.fits(other, {function: 1}):
@@ -160,6 +193,11 @@ class Replanner:
         return list(spares.values())
 
 
-def moved_flows(before: Books, after: Books) -> list[str]:
+def _cause_of(proposal: Proposal) -> str:
+    return f"{proposal.cause}, as replan {proposal.name}" if proposal.name else proposal.cause
+
+
+def moved_flows(before: Iterable[Booking], after: Books) -> list[str]:
     """The running flows that get another route."""
-    return [name for name, each in before.bookings.items() if each.route and each.route != after.bookings[name].route]
+    running = (each for each in before if each.route)
+    return [each.flow.id for each in running if after.bookings[each.flow.id].route not in (None, each.route)]

@@ -11,12 +11,12 @@ from ..model.plan import Routing
 from ..model.problem import Server
 from ..solvers.solve import RATE_WHEN_NONE_IS_KNOWN_MBPS
 from .allocator import Allocator
-from .books import Books
+from .books import Booking, Books
 from .demand import Demand, Demands, at_rate
 from .failure_loads import FailureLoads
 from .hosting import Counts, Running
 from .knowledge import Knowledge
-from .parts import Arc
+from .parts import Arc, Parts
 from .spares import has_running
 
 Power = Literal["off", "booting", "on"]
@@ -63,6 +63,11 @@ class Machine:
     since: float = 0.0
     #: What runs of the functions that run on demand. 0 marks one that carries nothing, but may be left from earlier.
     instances: Counts = field(default_factory=dict)
+    #: It is being emptied for maintenance, or has been once it is off.
+    drained: bool = False
+    #: When it last lost power, and whether that is all that it has failed for.
+    lost_power_at: float | None = None
+    returns: bool = False
 
     @property
     def deployed(self) -> tuple[str, ...] | None:
@@ -90,6 +95,22 @@ class Memory:
     reviewed_mbps: float | None = None
     #: Whether flows have changed or a part has returned, which calls for another search.
     stale: bool = False
+    #: When to look for detours that links which have returned make needless.
+    straighten_at: float | None = None
+
+    def bring_forward(self, now: float, options: Options) -> None:
+        """No timer outlasts its period, even if that was longer at the last start, or the clock is set back."""
+        periods = {
+            "long_term_at": options.long_term_s,
+            "short_term_at": options.short_term_s,
+            "update_at": options.update_s,
+            "review_at": options.review_s,
+            "reviewed_at": 0,
+            "straighten_at": options.review_s,
+        }
+        for timer, period_s in periods.items():
+            if (moment := getattr(self, timer)) is not None:
+                setattr(self, timer, min(moment, now + period_s))
 
 
 @dataclass
@@ -166,6 +187,8 @@ class State:
             left = {function: 0 for function in server.functions or () if function in self.hosting.on_demand}
             power: Power = "off" if server.state == "off" else "on"
             self.machines[server.id] = Machine(server, power, functions, instances=left)
+        #: Those that are being emptied for maintenance, or have been.
+        self.drained_arcs: frozenset[Arc] = frozenset()
         self.knowledge = Knowledge()
         self.memory = Memory()
         self.news = News()
@@ -174,6 +197,21 @@ class State:
     @property
     def failed_arcs(self) -> frozenset[Arc]:
         return self.books.failed_arcs
+
+    @property
+    def avoided_arcs(self) -> frozenset[Arc]:
+        """No new route uses them."""
+        return self.books.failed_arcs | self.drained_arcs
+
+    @property
+    def draining(self) -> Parts:
+        """What is to be emptied for maintenance, and has not been released yet."""
+        servers = [each.server for each in self.machines.values() if each.drained and each.power != "off"]
+        return Parts(servers, self.drained_arcs - self.books.released_arcs)
+
+    @property
+    def lacks_room(self) -> bool:
+        return bool(self.books.waiting or self.books.underbooked or self.draining.number)
 
     def machine(self, server: str) -> Machine:
         """For a name that came with an event."""
@@ -187,12 +225,13 @@ class State:
             self.allocators.append(allocator)
         return allocator
 
-    def restrict_allocator(self, any_function: bool = False) -> None:
-        """Let new routes use only what is up. Call this after each change of a server or a link."""
+    def restrict_allocator(self, any_function: bool = False, draining: bool = False) -> None:
+        """Let new routes use only what is up and, unless `draining`, not drained. Call it after each change."""
         deployed_only = self.nearest and not any_function
-        hosts = {each.id: self.machines[each.id].deployed if deployed_only else None for each in self.servers("on")}
+        servers = self.servers("on") if draining else self.usable("on")
+        hosts = {each.id: self.machines[each.id].deployed if deployed_only else None for each in servers}
         for allocator in self.allocators:
-            allocator.restrict(hosts, self.failed_arcs)
+            allocator.restrict(hosts, self.books.closed_arcs if draining else self.avoided_arcs)
 
     @property
     def strained(self) -> bool:
@@ -223,10 +262,7 @@ class State:
 
     def declared_rates(self) -> dict[str, float]:
         """Each flow's own rate, or else the estimate that it is booked at."""
-        return {
-            name: booking.rate_mbps if booking.flow.rate_mbps is None else booking.flow.rate_mbps
-            for name, booking in self.books.bookings.items()
-        }
+        return {name: _declared(booking) for name, booking in self.books.bookings.items()}
 
     def typical_rate(self) -> float:
         rates = []
@@ -241,13 +277,35 @@ class State:
         """Those that have not failed, in any of these states."""
         return [each.server for each in self.machines.values() if not each.failed and each.power in powers]
 
+    def usable(self, *powers: Power) -> list[Server]:
+        """Those of `servers` that are not drained."""
+        return [server for server in self.servers(*powers) if not self.machines[server.id].drained]
+
+    def sent_instead_of(self, booked: Demand) -> Demand:
+        """One flow of `current`, but no more than a server could take if it is measured."""
+        flow, knowledge = booked.flow, self.knowledge
+        rate = knowledge.last.get(flow.id, booked.rate_mbps if flow.rate_mbps is None else flow.rate_mbps)
+        demand = at_rate(flow, rate, knowledge.last_replies.get(flow.id))
+        return self._grown(demand, 1) if knowledge.knows(flow.id) else demand
+
+    def forecast_of(self, name: str) -> Demand:
+        booking = self.books.bookings[name]
+        return at_rate(booking.flow, *self.knowledge.forecast_of(name, _declared(booking)))
+
+    def at_least_current(self) -> Demands:
+        """The forecast, or what a flow sends now if that is more."""
+        current = self.current()
+        return {
+            name: each if each.traffic_mbps > current[name].traffic_mbps else current[name]
+            for name, each in self.forecast().items()
+        }
+
     def current(self) -> Demands:
         knowledge = self.knowledge
         return self._demands(knowledge.current(self.declared_rates()), knowledge.last_replies)
 
     def forecast(self) -> Demands:
-        knowledge = self.knowledge
-        return self._demands(knowledge.forecast(self.declared_rates()), knowledge.reply_forecast())
+        return {name: self.forecast_of(name) for name in self.books.bookings}
 
     def levels(self) -> Demands:
         knowledge = self.knowledge
@@ -271,3 +329,7 @@ class State:
             rate *= factor
         measured = reply * factor if reply is not None and flow.id in self.knowledge.last_replies else None
         return at_rate(flow, rate, measured).at_most(self.capacity.most_mbps(flow.chain, flow.serve_at))
+
+
+def _declared(booking: Booking) -> float:
+    return booking.rate_mbps if booking.flow.rate_mbps is None else booking.flow.rate_mbps

@@ -6,23 +6,61 @@ import socket
 import ssl
 import threading
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
+from email.utils import mktime_tz, parsedate_tz
 from http.client import responses
 from typing import TypeVar
 
-from ..model.errors import InputError
-
 T = TypeVar("T")
+#: The longest `Retry-After` that is heeded.
+LONGEST_WAIT_S = 3600
 
 
 class CallError(Exception):
     """Its text never holds a secret, nor anything that the other side wrote, which might repeat one."""
 
-    def __init__(self, message: str, transient: bool = False) -> None:
+    def __init__(self, message: str, transient: bool = False, answered: bool = False) -> None:
         super().__init__(message)
         #: Whether the same request may succeed a moment later.
         self.transient = transient
+        #: Whether the other side has refused it, so that it is known to have had no effect.
+        self.answered = answered
+
+
+class Pace:
+    """Keeps every request to one address behind its last `Retry-After`."""
+
+    def __init__(self) -> None:
+        self._not_before = 0.0
+
+    @property
+    def wait_s(self) -> float:
+        return max(0.0, self._not_before - time.monotonic())
+
+    def heed(self, headers: Mapping[str, str]) -> None:
+        """It is given as seconds, or as a date, which goes by the sender's own clock if the answer tells that."""
+        text = headers.get("Retry-After", "").strip()
+        if text.isascii() and text.isdigit():
+            wait_s = float(text)
+        elif date := _date(text):
+            wait_s = date - (_date(headers.get("Date", "")) or time.time())
+        else:
+            return
+        self._not_before = max(self._not_before, time.monotonic() + min(wait_s, LONGEST_WAIT_S))
+
+    async def turn(self, within_s: float) -> None:
+        if self.wait_s > within_s:
+            raise CallError("it has asked for a long pause, with Retry-After", transient=True)
+        while wait_s := self.wait_s:
+            await asyncio.sleep(wait_s)
+
+
+def _date(text: str) -> float | None:
+    with suppress(ValueError, OverflowError):
+        return mktime_tz(parts) if (parts := parsedate_tz(text)) else None
+    return None
 
 
 async def in_thread(call: Callable[[], T], timeout_s: float) -> T:
@@ -45,12 +83,18 @@ async def in_thread(call: Callable[[], T], timeout_s: float) -> T:
 
 
 async def repeat_until_done(
-    step: Callable[[], Awaitable[bool]], pause_s: Callable[[int], float], tries: int, within_s: float, too_late: str
+    step: Callable[[], Awaitable[bool]],
+    pace: Pace,
+    pause_s: Callable[[int], float],
+    tries: int,
+    within_s: float,
+    too_late: str,
 ) -> None:
     """`tries` transient failures in a row end it. `pause_s` is told how many there have been."""
     deadline = time.monotonic() + within_s
     failures = 0
     while True:
+        await pace.turn(max(0.0, deadline - time.monotonic()))
         try:
             if await step():
                 return
@@ -72,7 +116,7 @@ def status_error(status: int) -> CallError:
         message += "; check the url"
     elif 300 <= status < 400:
         message += "; the redirect was not followed, so put the final address in the inventory"
-    return CallError(message, transient=status in (408, 409, 429) or status >= 500)
+    return CallError(message, transient=status in (408, 409, 429) or status >= 500, answered=True)
 
 
 def connection_error(error: BaseException) -> CallError:
@@ -80,7 +124,7 @@ def connection_error(error: BaseException) -> CallError:
     cause: BaseException | None = error
     while cause:
         if isinstance(cause, ssl.SSLCertVerificationError):
-            return CallError("its certificate is not trusted for this address; check the url and ca_file")
+            return CallError(f"its certificate is not trusted: {_certificate_fault(cause)}")
         if isinstance(cause, TimeoutError):
             return CallError("no answer in time", transient=True)
         if isinstance(cause, socket.gaierror):
@@ -93,8 +137,11 @@ def connection_error(error: BaseException) -> CallError:
     return CallError("no valid answer", transient=True)
 
 
-def trust(ca_file: str | None) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=ca_file)
-    except (OSError, ValueError):
-        raise InputError(f"{ca_file}: cannot be read as certificates; name a PEM file as ca_file") from None
+def _certificate_fault(error: ssl.SSLCertVerificationError) -> str:
+    """In OpenSSL's words, which hold nothing that the other side wrote."""
+    fault = error.verify_message.rstrip(".")
+    if "mismatch" in fault:
+        return f"{fault}; use a name in the url that the certificate has"
+    if "expired" in fault or "not yet valid" in fault:
+        return f"{fault}; renew it, or set the clock"
+    return f"{fault}; name its issuer, or a self-signed one itself, as ca_file"

@@ -100,6 +100,13 @@ class Inventory(Item):
         """By server and function."""
         return {(each.server, each.function): each.lanes for each in self.instances}
 
+    def lane_ports(self, problem: Problem) -> dict[tuple[str, int], Instance]:
+        """By node and port, whose lane it is."""
+        node_of = {server.id: server.node for server in problem.servers}
+        return {
+            (node_of[each.server], port): each for each in self.instances for lane in each.lanes for port in lane.ports
+        }
+
     def faults(self, problem: Problem, every_instance: bool = True) -> list[str]:
         """With `every_instance`, all that some plan could use for the problem's flows must be wired."""
         faults = [*_unknown_names(self, problem), *_repeats(self, problem)]

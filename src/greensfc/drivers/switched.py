@@ -35,8 +35,8 @@ class SwitchedNetwork(Protocol):
     def prepare(self, waiting: Iterable[Flow], record: Callable[[str, str], None], wake: Callable[[], None]) -> None:
         """Before `start`: the flows without a route, the history's writer, and what hastens a failed call's retry."""
 
-    def check(self, flow: Flow) -> None:
-        """Raise InputError if the wiring cannot carry this flow."""
+    def check(self, flows: Iterable[Flow]) -> None:
+        """Raise InputError if the wiring cannot carry these flows."""
 
     def status(self) -> NetworkStatus: ...
 

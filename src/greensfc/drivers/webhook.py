@@ -5,7 +5,8 @@ from http import HTTPStatus
 import urllib3
 
 from ..model.problem import Server
-from .calls import CallError, connection_error, in_thread, repeat_until_done, status_error, trust
+from .calls import CallError, Pace, connection_error, in_thread, repeat_until_done, status_error
+from .certificates import trust
 from .endpoints import Webhook
 
 
@@ -15,7 +16,7 @@ class WebhookFunctions:
     def __init__(self, webhook: Webhook, pause_s: float = 0.5, patience_s: float = 100) -> None:
         self.webhook = webhook
         self.pause_s, self.patience_s = pause_s, patience_s
-        self._tls = trust(webhook.ca_file)
+        self._tls, self._pace = trust(webhook.ca_file), Pace()
         webhook.token()  # A missing secret shows at the start, not at the first change.
 
     async def start(self, server: Server, function: str) -> None:
@@ -33,6 +34,7 @@ class WebhookFunctions:
         try:
             await repeat_until_done(
                 lambda: in_thread(lambda: self._post(body), self.webhook.timeout_s),
+                self._pace,
                 pause_s=lambda failures: self.pause_s * 2**failures,
                 tries=3,
                 within_s=self.patience_s,
@@ -53,6 +55,7 @@ class WebhookFunctions:
                 response.close()
         except urllib3.exceptions.HTTPError as error:
             raise connection_error(error) from None
+        self._pace.heed(response.headers)
         if not 200 <= response.status < 300:
             raise status_error(response.status)
         return response.status != HTTPStatus.ACCEPTED

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from .faults import Fault, RelationError
 from .fields import LARGEST, NUMERIC, Amount, Ends, Name, Positive, Record, ServerState, Share, Version
-from .match import Match
+from .match import Match, Rewrite
 from .relations import MAX_CHAIN as MAX_CHAIN
 from .relations import MAX_UNORDERED_CHAIN as MAX_UNORDERED_CHAIN
 from .relations import Fields, flow_faults, link_faults, policy_faults, problem_faults, risk_faults, server_faults
@@ -145,6 +145,14 @@ class Flow(Item):
         default=None, description="Rate of its replies, which retrace its route, in Mbit/s. Absent: it is one-way."
     )
     serve_at: tuple[Name, ...] | None = Field(default=None, description="The nodes where it may stop. Absent: any.")
+    rewrites: tuple[Rewrite, ...] | None = Field(
+        default=None, description="Its match after each function that changes its packets, such as a NAT."
+    )
+
+    @property
+    def matches(self) -> tuple[Match, ...]:
+        """Its own, and those after its rewrites."""
+        return (self.match, *(each.match for each in self.rewrites or ())) if self.match else ()
 
     _relation_faults = staticmethod(flow_faults)
 

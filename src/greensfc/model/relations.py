@@ -74,6 +74,21 @@ def flow_faults(flow: Fields) -> Iterator[Fault]:
     elif length > MAX_UNORDERED_CHAIN and not _is_true(flow.get("ordered", True)):
         limit = f"the limit with ordered: false is {MAX_UNORDERED_CHAIN}"
         yield Fault(("chain",), f"has {length} entries, and {limit}; fix an order or shorten it")
+    if rewrites := _entries(flow.get("rewrites")):
+        yield from _rewrite_faults(flow, [_name(fields_of(each).get("after")) for each in rewrites])
+
+
+def _rewrite_faults(flow: Fields, functions: list[str]) -> Iterator[Fault]:
+    if flow.get("match") is None:
+        yield Fault(("rewrites",), "needs the match that the flow starts with; add it")
+    if len(functions) > 1 and not _is_true(flow.get("ordered", True)):
+        yield Fault(("rewrites",), "has several entries, whose matches depend on their order; set ordered: true")
+    chain = set(map(_name, _entries(flow.get("chain"))))
+    for index, name in enumerate(functions):
+        if name and name not in chain:
+            yield Fault(("rewrites", index, "after"), f"{quote(name)} is not in the flow's chain; name one that is")
+        elif name and name in functions[:index]:
+            yield Fault(("rewrites", index, "after"), f"{quote(name)} has an entry already; keep one of them")
 
 
 def link_faults(link: Fields) -> Iterator[Fault]:

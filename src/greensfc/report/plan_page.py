@@ -91,7 +91,7 @@ def _render(
         totals=wording.countable(facts.totals),
         saved="power" if facts.saving(minimize) is None else minimize,
         roles=facts.roles,
-        assumed=sum(route.assumed_mbps is not None for route in plan.routes),
+        assumed=sum(bool(entry.route) and entry.flow.rate_mbps is None for entry in facts.flows),
         rejections=sorted((entry for entry in facts.flows if not entry.route), key=lambda entry: -entry.flow.priority),
         fullest_arcs=nlargest(TOP, arcs, key=lambda pair: pair[1].utilization),
         fullest_servers=nlargest(TOP, servers, key=lambda pair: pair[1].utilization),

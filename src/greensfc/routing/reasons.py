@@ -1,5 +1,7 @@
 """Why a flow has no route, with figures."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..model.problem import Problem
@@ -24,7 +26,10 @@ EFFORT = 100_000
 class Explainer:
     """Finds the first thing that blocks a flow: no way, no host, a rule, the delay bound, then capacity."""
 
-    def __init__(self, problem: Problem, net: Network, ledger: Ledger, work: Workspace) -> None:
+    def __init__(
+        self, problem: Problem, net: Network, ledger: Ledger, work: Workspace, closed_arcs: Sequence[int] = ()
+    ) -> None:
+        """The `closed_arcs` are out of service: no way leads over them, and they are not what is full."""
         self.problem, self.net = problem, net
         self.ledger, self.empty = ledger, new_ledger(net)
         self.work, self.costs = work, delay_costs(net)
@@ -32,6 +37,8 @@ class Explainer:
         self.obstacles = Obstacles(problem, net, ledger)
         self.wide_links = net._replace(limit=net.limit.copy())
         self.wide_links.limit[net.of_arcs] = np.inf
+        self.closed_arcs = list(closed_arcs)
+        self.boundless.limit[self.closed_arcs] = self.wide_links.limit[self.closed_arcs] = -1
 
     def reason(self, index: int, hurry: bool = False) -> str:
         """In a hurry, give only what can be told without a search."""
@@ -127,7 +134,7 @@ class Explainer:
         return f"no route{within} has room for {row['rate']:.6g} Mbit/s{replies}"
 
     def _crowded(self, index: int) -> str:
-        full = too_full(self.net, self.ledger, index).sum()
+        full = np.delete(too_full(self.net, self.ledger, index), self.closed_arcs).sum()
         return f"{self._no_room(index)}; {full} of {len(self.net.arcs)} link directions are too full for it"
 
     def _function_without_room(self, index: int) -> str | None:

@@ -11,13 +11,15 @@ from starlette.exceptions import HTTPException
 
 from ..control.books import Books
 from ..model.errors import InputError
-from ..model.problem import Flow
+from ..model.problem import Flow, Item
 from ..report.pages import render_page, with_live_script
 from ..report.plan_page import render_report
 from ..version import __version__
-from . import api, shapes, views
+from . import shapes, views
+from .api import events, flows, operations, reading, replans
+from .api.examples import example_commands
 from .failover import GivingWay
-from .guard import BODY_BYTES, MEASUREMENTS_BYTES, Guard, Refusal
+from .guard import BODY_BYTES, LARGE_BODY_BYTES, Guard, Refusal
 from .metrics import Timing, new_registry
 from .optimiser import OptimiserError
 from .runtime import Service
@@ -25,10 +27,19 @@ from .store import Unavailable
 
 DESCRIPTION = (
     "The controller's API. A change is on disk before it is answered, and every request may be repeated. "
-    f"Bodies are application/json, of at most {BODY_BYTES:,} bytes, or {MEASUREMENTS_BYTES:,} for measurements."
+    f"Bodies are application/json, of at most {BODY_BYTES:,} bytes, or {LARGE_BODY_BYTES:,} for measurements, batches "
+    "and networks."
 )
 
 _PLAIN_WORDS = {"missing": "is required; add it", "extra_forbidden": "unknown field; /docs lists the fields"}
+#: By route, the bodies that files have too.
+_FILE_LIKE: dict[str, type[Item]] = {
+    "add_flow": Flow,
+    "put_flow": shapes.FlowChange,
+    "add_flows": shapes.Batch,
+    "preview_network": shapes.Network,
+    "put_network": shapes.Network,
+}
 
 
 def create_app(service: Service, token: str | None = None) -> FastAPI:
@@ -47,8 +58,8 @@ def create_app(service: Service, token: str | None = None) -> FastAPI:
             503: {"model": shapes.Errors, "description": "The disk or the optimiser failed; nothing was changed."},
         },
     )
-    for add_routes in (api.add_flow_routes, api.add_event_routes, api.add_replan_routes, api.add_reading_routes):
-        add_routes(app, service)
+    for routes in (flows, events, replans, operations, reading):
+        routes.add_routes(app, service)
     registry = new_registry(service)
 
     def live_page(books: Books, revision: str) -> str:
@@ -58,7 +69,7 @@ def create_app(service: Service, token: str | None = None) -> FastAPI:
 
     @app.get("/health", response_description="All is well.", responses={503: {"model": shapes.Health}})
     async def get_health(response: Response) -> shapes.Health:
-        """Answers 503 while the disk or a driver fails."""
+        """Answers 503 while the disk or a driver fails, or the network lags behind the plan."""
         health = views.health(service)
         response.status_code = 503 if health.troubles else 200
         return health
@@ -73,8 +84,11 @@ def create_app(service: Service, token: str | None = None) -> FastAPI:
         return HTMLResponse((await page.current())[1])
 
     @app.get("/docs", include_in_schema=False)
-    async def get_docs() -> Response:
-        return HTMLResponse(render_page("service/api.html", api=app.openapi()))
+    async def get_docs(request: Request) -> Response:
+        examples = example_commands(app.openapi(), service.problem, str(request.base_url).rstrip("/"), bool(token))
+        return HTMLResponse(
+            render_page("service/api.html", styles=["service/api.css"], api=app.openapi(), examples=examples)
+        )
 
     for kind in (
         Refusal,
@@ -114,9 +128,9 @@ async def _refuse(request: Request, error: Exception) -> Response:
 
 
 def _faults(request: Request, error: RequestValidationError) -> Iterator[str]:
-    if request.url.path.startswith("/v1/flows") and isinstance(error.body, dict):
+    if (kind := _FILE_LIKE.get(getattr(request.scope.get("route"), "name", ""))) and isinstance(error.body, dict):
         try:
-            (Flow if request.method == "POST" else shapes.FlowChange)(**error.body)
+            kind(**error.body)
         except InputError as explained:  # In the words that a file would get.
             yield from explained.faults
             return

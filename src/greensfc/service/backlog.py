@@ -1,12 +1,13 @@
 """The steps that the controller has decided on and that are not yet done, and which may overtake which."""
 
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from ..control import messages as m
 from ..control.transition import Pool
 from ..drivers.switched import Changes
+from ..model.failures import Failure
 from ..model.plan import Route
 from ..model.problem import Flow
 from .instances import Change, Instances
@@ -27,6 +28,8 @@ class Backlog:
         #: In hand: the routes that the network is being given, and the call of the function driver.
         self.routes: dict[str, tuple[Flow | None, Route | None]] = {}
         self.call: Change | None = None
+        #: The routes that the network has confirmed.
+        self.installed: dict[str, tuple[Flow, Route]] = {}
         self._started: set[Pool] = set()
 
     def __iter__(self) -> Iterator[Step]:
@@ -35,6 +38,27 @@ class Backlog:
     @property
     def has_starts(self) -> bool:
         return any(isinstance(step, m.StartFunction) for step in self)
+
+    def note_installed(self, changes: Changes) -> None:
+        for name, (flow, route) in changes.items():
+            if flow and route:
+                self.installed[name] = flow, route
+            else:
+                self.installed.pop(name, None)
+
+    def lagging(self) -> dict[str, tuple[Flow, Route]]:
+        """The installed routes of the flows whose new ones are not yet in hand."""
+        names = {name for step in self if isinstance(step, m.Reroute) for name in step.changes} - self.routes.keys()
+        return {name: self.installed[name] for name in names if name in self.installed}
+
+    def may_lead_to(self, part: Failure) -> bool:
+        """Whether a route that is yet to be installed uses it."""
+        changes = [self.routes, *(step.changes for step in self if isinstance(step, m.Reroute))]
+        return any(route and part.touches(route) for each in changes for _, route in each.values())
+
+    def keep_only(self, is_wanted: Callable[[Step], bool]) -> None:
+        self.held = list(filter(is_wanted, self.held))
+        self.queue = deque(filter(is_wanted, self.queue))
 
     def note_started(self, start: m.StartFunction) -> None:
         self._started.add((start.server, start.function))

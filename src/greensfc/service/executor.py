@@ -1,6 +1,9 @@
 """Carries out the controller's actions through the drivers, in order, without holding up its events."""
 
 import asyncio
+import logging
+import time
+from collections import deque
 from collections.abc import Awaitable, Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -10,6 +13,7 @@ from typing import Protocol, cast
 from ..control import messages as m
 from ..control.drivers import Drivers, ScalingDriver
 from ..control.hosting import Hosting
+from ..control.state import State
 from ..drivers.switched import SwitchedNetwork
 from ..model.plan import Route
 from ..model.problem import Flow, Policy, Server
@@ -22,6 +26,7 @@ FUNCTION_TRIES = 3
 CALL_S = 120
 #: Between two looks at something that a step waits for.
 LOOK_S = 0.02
+log = logging.getLogger(__name__)
 
 
 class Witness(Protocol):
@@ -53,8 +58,16 @@ class Executor:
         self.failures = 0
         self.steps = Backlog(self._instances)
         self.witness: Witness | None = None
-        #: Asked until it agrees, before a server is really powered off.
+        #: Asked until they agree, before a server is really powered off. The second is told which, and may take time.
         self.may_power_off: Callable[[], bool] = lambda: True
+        self.confirm_power_off: Callable[[str], Awaitable[bool]] = lambda _: asyncio.sleep(0, True)
+        #: The servers whose power is about to be changed, or is being.
+        self.being_switched: set[str] = set()
+        #: What the worker waits for now.
+        self.doing: str | None = None
+        self._added_at: deque[float] = deque()
+        #: Until then, the network may hold any route of an earlier process.
+        self.has_started = False
         self._stops_wait = False
         self._busy = True
         self._arrived = asyncio.Event()
@@ -66,6 +79,26 @@ class Executor:
     def backlog(self) -> int:
         return len(self.steps.queue) + len(self.steps.staged) + int(self._busy)
 
+    @property
+    def lag_s(self) -> float:
+        """How long the oldest step that is not done has waited."""
+        return time.monotonic() - self._added_at[0] if self._added_at else 0.0
+
+    def follow(self, state: State) -> None:
+        """Go on with the controller of another network. Nothing more is asked of what that lacks."""
+        functions = {function.id for function in state.network.functions}
+
+        def is_wanted(step: Step) -> bool:
+            if isinstance(step, m.StartFunction | m.StopFunction) and step.function not in functions:
+                return False
+            return isinstance(step, m.Reroute) or step.server in state.machines
+
+        self.servers |= {server.id: server for server in state.network.servers}
+        self._instances.follow(state)
+        self.steps.keep_only(is_wanted)
+        for server in self._switching.keys() - state.machines.keys():
+            self._switching[server].cancel()
+
     def add(self, step: Step) -> None:
         """While steps are staged, it takes its turn behind them."""
         if self.steps.staged:
@@ -73,6 +106,8 @@ class Executor:
             return
         if isinstance(step, m.PowerOn | m.PowerOff):
             self._wanted[step.server] = step
+            self.being_switched.add(step.server)
+        self._added_at.append(time.monotonic())
         self.steps.queue.append(step)
         self._arrived.set()
         if isinstance(step, m.Reroute | m.PowerOn | m.StartFunction):
@@ -107,11 +142,17 @@ class Executor:
             for change in before_routes:
                 await self._change_function(change)
             await self._insist("starting the network", partial(self.drivers.network.start, ready, self.report_seen))
+            self.steps.installed = ready | self.steps.installed
             if self.switches:  # It starts without the switches that are absent, so its routes are not yet confirmed.
                 await self._reroute()
+            self.has_started = True
             while True:
                 while self.steps.queue and not self.steps.staged:
                     await self._take_next()
+                    while len(self._added_at) > len(self.steps.queue):
+                        self._added_at.popleft()
+                if not self.steps.queue:
+                    self._added_at.clear()
                 self._busy = False
                 self._arrived.clear()
                 await self._arrived.wait()
@@ -146,6 +187,7 @@ class Executor:
         await self._insist(
             "rerouting", lambda: self.drivers.network.reroute(dict(steps.routes)), between=self._catch_up
         )
+        steps.note_installed(steps.routes)
         steps.routes.clear()
         steps.requeue_held()
 
@@ -194,22 +236,32 @@ class Executor:
             earlier.cancel()
             await asyncio.wait([earlier])
         server = self.servers[step.server]
-        if isinstance(step, m.PowerOff):
-            while not self.may_power_off():
-                await asyncio.sleep(LOOK_S)
-            await self._insist(f"powering off {server.id}", partial(self.drivers.power.set_power, server, False))
-            return
-        outcome: m.Event = m.ServerBooted(server.id)
+        outcome = await (self._power_off(server) if isinstance(step, m.PowerOff) else self._boot(server))
+        if self._wanted[server.id] is step:
+            self.being_switched.discard(server.id)
+            if outcome:
+                self.report(outcome)
+
+    async def _power_off(self, server: Server) -> m.Event | None:
+        while not (self.may_power_off() and await self.confirm_power_off(server.id) and self.may_power_off()):
+            await asyncio.sleep(LOOK_S)
+        log.info("powering off %s", server.id)
+        await self._insist(
+            f"powering off {server.id}", partial(self.drivers.power.set_power, server, False), aside=True
+        )
+        return None
+
+    async def _boot(self, server: Server) -> m.Event:
+        log.info("booting %s", server.id)
         try:
             await self.drivers.power.set_power(server, True)
             if self.witness:
                 await self.witness.booted(server.id)
         except Exception as error:
             self.failures += 1
-            self.record(f"booting {server.id} failed", _described(error))
-            outcome = m.ServerChanged(server.id, up=False)
-        if self._wanted[server.id] is step:
-            self.report(outcome)
+            self.record(f"booting {server.id} failed", described(error))
+            return m.ServerChanged(server.id, up=False)
+        return m.ServerBooted(server.id)
 
     async def _insist(
         self,
@@ -217,16 +269,18 @@ class Executor:
         call: Callable[[], Awaitable[None]],
         tries: int | None = None,
         between: Callable[[], Awaitable[None]] | None = None,
+        aside: bool = False,
     ) -> bool:
-        """Repeat a call, with growing pauses, until it succeeds or the tries are used up."""
+        """Repeat a call, with growing pauses, until it succeeds or the tries are used up. Nothing awaits one aside."""
         pause, failed = FIRST_PAUSE_S, 0
         try:
             while True:
+                self.doing = self.doing if aside else what
                 try:
                     async with asyncio.timeout(CALL_S):
                         await call()
                 except Exception as error:
-                    why = _described(error)
+                    why = described(error)
                     failed += 1
                     self.failures += 1
                     if failed == tries:
@@ -252,5 +306,5 @@ class Executor:
             self.troubles.pop(what, None)
 
 
-def _described(error: Exception) -> str:
+def described(error: Exception) -> str:
     return (str(error) or type(error).__name__)[:1000].encode(errors="replace").decode()

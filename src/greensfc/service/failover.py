@@ -4,16 +4,19 @@ import asyncio
 import time
 from collections.abc import Callable, Iterable
 from functools import partial
+from itertools import pairwise
 
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ..control import messages as m
+from ..control.detours import makeshifts
+from ..control.state import State
 from ..control.transition import Pool
 from ..drivers.switched import Changes
 from ..model.failures import Failure, link_between
 from ..model.plan import Route
 from ..model.problem import Flow
-from .backlog import pools_of
+from .backlog import Backlog, pools_of
 from .executor import Executor
 
 #: The longest that others wait for the switches to confirm a repair.
@@ -24,7 +27,7 @@ GATHER_S = 0.01
 
 def failed_parts(event: m.Event) -> Failure | None:
     match event:
-        case m.ServerChanged(server, False):
+        case m.ServerChanged(server, False) | m.PowerChanged(server, False):
             return Failure(servers=(server,))
         case m.LinkChanged(source, target, False):
             return Failure(links=(link_between(source, target),))
@@ -52,12 +55,17 @@ class Failover:
         if self.under_way:
             await self._over.wait()
 
-    def repair(self, actions: Iterable[m.Action], heard_at: float) -> None:
+    def repair(self, actions: Iterable[m.Action], state: State, heard_at: float) -> None:
         """Send ahead the routes that a failure led to. The executor still gets all actions, and tidies up."""
-        executor = self._executor
-        if not (executor.switches and (ready := executor.steps.bring_forward(_free_to_go(actions)))):
+        switches, steps = self._executor.switches, self._executor.steps
+        if not switches:
             return
-        self._sending.add(sending := executor.switches.repair(ready))
+        ready = steps.bring_forward(free_to_go(actions))
+        steps.note_installed(ready)
+        steps.note_installed(meanwhile := _makeshifts(steps, state))
+        if not (ready or meanwhile):
+            return
+        self._sending.add(sending := switches.repair({**ready, **meanwhile}))
         sending.add_done_callback(partial(self._sent, heard_at))
         if not self.under_way:
             self._over.clear()
@@ -78,7 +86,21 @@ class Failover:
             self._resume()
 
 
-def _free_to_go(actions: Iterable[m.Action]) -> Changes:
+def _makeshifts(steps: Backlog, state: State) -> Changes:
+    """For the flows that are still on a route over a failed link, because their new one waits for a function."""
+    bookings = state.books.bookings
+    cut = {
+        name: route
+        for name, (flow, route) in steps.lagging().items()
+        if not state.failed_arcs.isdisjoint(pairwise(route.path))
+        and (booking := bookings.get(name))
+        and booking.route
+        and booking.flow == flow
+    }
+    return {name: (bookings[name].flow, route) for name, route in makeshifts(state, cut).items()} if cut else {}
+
+
+def free_to_go(actions: Iterable[m.Action]) -> Changes:
     """The routes that these actions give in one step, and with no start of their own before it."""
     started: set[Pool] = set()
     seen: set[str] = set()

@@ -11,7 +11,8 @@ from urllib.parse import urlsplit
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-BODY_BYTES, MEASUREMENTS_BYTES = 16 * 1024, 8 * 1024 * 1024
+BODY_BYTES, LARGE_BODY_BYTES = 16 * 1024, 8 * 1024 * 1024
+TAKE_LARGE_BODIES = ("/v1/measurements", "/v1/flows/batch", "/v1/network", "/v1/network/preview")
 BODY_S = 30
 _ALWAYS = [(b"x-content-type-options", b"nosniff"), (b"x-frame-options", b"DENY"), (b"cache-control", b"no-store")]
 
@@ -50,7 +51,7 @@ class Guard:
         headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope["headers"]}
         try:
             self._check_sender(scope["method"], headers)
-            limit = MEASUREMENTS_BYTES if scope["path"] == "/v1/measurements" else BODY_BYTES
+            limit = LARGE_BODY_BYTES if scope["path"] in TAKE_LARGE_BODIES else BODY_BYTES
             unread = [await _read_body(headers, receive, limit)]
         except Refusal as refusal:
             return await refusal.response()(scope, receive, send_marked)

@@ -27,6 +27,15 @@ class Instances:
     ) -> None:
         self._hosting, self._counts, self._keep = hosting, counts, keep
 
+    def follow(self, state: State) -> None:
+        """Go on with the controller of another network."""
+        self._hosting = state.hosting
+        self._counts = {
+            server: {function: number for function, number in counts.items() if function in state.hosting.on_demand}
+            for server, counts in self._counts.items()
+            if server in state.machines
+        }
+
     def count(self, change: Change) -> int:
         return self._counts.get(change.server, {}).get(change.function, 0)
 
@@ -77,7 +86,7 @@ def repeated_steps(state: State, restarted: bool) -> Iterator[Change | m.PowerOf
     """For power and for functions in slots. The last process may have died between storing a decision and its call."""
     kinds = [function.id for function in state.network.functions if function.id not in state.hosting.on_demand]
     for name, machine in state.machines.items():
-        if machine.power == "off" and restarted:
+        if machine.power == "off" and restarted and not machine.drained:
             yield m.PowerOff(name)
         elif machine.power == "on" and machine.server.slots is not None and machine.functions is not None:
             if restarted:

@@ -89,7 +89,8 @@ class Liveness:
         if now >= self._up_since.setdefault(server, now) + steady_s:
             del self.dead[server]
             self._relapses[server] = _Relapses(steady_s, now)
-            self._executor.add(m.PowerOff(server))  # The controller takes a server that returns to be off.
+            if not ((state := self._state()) and state.machines[server].drained):
+                self._executor.add(m.PowerOff(server))  # The controller takes a server that returns to be off.
             self._executor.report(m.ServerChanged(server, up=True))
 
     async def booted(self, server: str) -> None:
@@ -121,7 +122,8 @@ class Liveness:
 
 
 def _is_on(state: State, server: str) -> bool:
-    return state.machines[server].power == "on" and not state.machines[server].failed
+    machine = state.machines.get(server)
+    return bool(machine and machine.power == "on" and not machine.failed)
 
 
 def _meant_to_run(state: State, server: str, wired: Iterable[str]) -> list[str]:

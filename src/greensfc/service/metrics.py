@@ -44,6 +44,8 @@ class _State(Collector):
             ("carbon_grams_per_hour", "Its CO2.", servers.carbon_g_per_h),
             ("failed_arcs", "Directions of links that have failed.", len(now.failed_links)),
             ("pending_actions", "Actions not yet carried out.", now.pending_actions),
+            ("lag_seconds", "How long the oldest of them has waited.", now.lag_s),
+            ("underbooked_flows", "Flows that run, booked below what they need.", now.underbooked),
             ("replanning", "1 while a replan runs or waits for servers.", now.replanning),
             ("installed", "1 once the network holds the plan.", now.installed),
             ("healthy", "0 while the disk or a driver fails.", now.status == "ok"),

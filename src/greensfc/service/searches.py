@@ -31,6 +31,7 @@ class Searches:
         self._flows_changed_at = self._rested_at = 0.0
         self._staged: list[tuple[Controller, Search]] = []
         self._due: asyncio.Queue[tuple[Controller, Search]] = asyncio.Queue()
+        self._under_way: dict[asyncio.Task[None], Controller] = {}
 
     def note_flow_change(self) -> None:
         self._flows_changed_at = time.monotonic()
@@ -61,7 +62,11 @@ class Searches:
         async with asyncio.TaskGroup() as group:
             while True:
                 asker, search = await self._due.get()
-                group.create_task(self._search(asker, search))
+                for task in [task for task, earlier in self._under_way.items() if earlier is not asker]:
+                    task.cancel()  # Its controller has been replaced, and the new one must not wait for it.
+                task = group.create_task(self._search(asker, search))
+                self._under_way[task] = asker
+                task.add_done_callback(self._under_way.pop)
 
     async def _search(self, asker: Controller, search: Search) -> None:
         await self._answer(

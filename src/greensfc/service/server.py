@@ -11,11 +11,13 @@ import uvicorn
 
 from ..control.drivers import Drivers
 from ..control.state import Options
+from ..drivers.certificates import server_context
 from ..model.errors import InputError
 from ..model.problem import Problem
 from ..solvers.auto.warm_up import load_kernels
 from .app import create_app
 from .guard import is_loopback
+from .logs import logging_to_stderr
 from .runtime import Service
 from .store import HISTORY_KEPT, Store
 
@@ -33,9 +35,11 @@ def run_server(
     port: int = 8080,
     token: str | None = None,
     history_kept: int = HISTORY_KEPT,
-    on_listening: Callable[[str], None] = lambda url: None,
+    accept_changes: bool = False,
+    tls: tuple[Path, Path] | None = None,
+    on_listening: Callable[[str, Service], None] = lambda url, service: None,
 ) -> None:
-    """Serve until SIGINT or SIGTERM."""
+    """Serve until SIGINT or SIGTERM. `tls` is a certificate and its key."""
     if token is not None and (len(token) < SHORTEST_TOKEN or not all("!" <= letter <= "~" for letter in token)):
         raise InputError(
             f"token: must be at least {SHORTEST_TOKEN} ASCII characters without spaces; "
@@ -43,11 +47,28 @@ def run_server(
         )
     if token is None and not is_loopback(host):
         raise InputError(f"--host: {host!r} is not loopback, so it needs a token; set --token-file or {TOKEN_VARIABLE}")
-    with _bound(host, port) as listener, closing(Store(database, problem, history_kept)) as store:
+    if tls:
+        server_context(*tls, "--tls")  # uvicorn would give a traceback.
+    certificate, key = tls or (None, None)
+    with (
+        _bound(host, port) as listener,
+        closing(Store(database, history_kept)) as store,
+        logging_to_stderr() as begin_logging,
+    ):
         load_kernels()
-        app = create_app(Service(problem, store, drivers, policy, options), token)
+        service = Service(problem, store, drivers, policy, options, accept_changes)
         config = uvicorn.Config(
-            app, log_level="warning", access_log=False, proxy_headers=False, ws="none", timeout_graceful_shutdown=5
+            create_app(service, token),
+            loop="asyncio",  # Whatever else is installed: the drivers and the listeners are made for these two.
+            http="h11",
+            ws="none",
+            log_config=None,
+            log_level="warning",
+            access_log=False,
+            proxy_headers=False,
+            timeout_graceful_shutdown=5,
+            ssl_certfile=certificate,
+            ssl_keyfile=key,
         )
         gc.freeze()  # Keeps the libraries' objects out of later collections, which would stall admissions.
         if options.survive:
@@ -56,7 +77,9 @@ def run_server(
             listener.listen(config.backlog)
         except OSError as error:
             raise _cannot_listen(host, port, error) from None
-        on_listening(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}")
+        address = f"[{host}]" if ":" in host else host
+        on_listening(f"{'https' if tls else 'http'}://{address}:{listener.getsockname()[1]}", service)
+        begin_logging()
         uvicorn.Server(config).run([listener])
 
 

@@ -1,12 +1,16 @@
 """The bodies of requests and answers, as the OpenAPI document shows them."""
 
-from typing import Annotated, Literal, Self
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
 from ..model.fields import NUMERIC, Amount, FailureKind, Name
 from ..model.plan import Route
-from ..model.problem import Flow, Item
+from ..model.problem import Flow, Item, Problem
+
+MOST_IN_A_BATCH = 10_000
+_OTHER_INSTANCE = "Those of them that would meet another instance of a function."
 
 
 class FlowChange(Flow):
@@ -15,12 +19,32 @@ class FlowChange(Flow):
     id: Name | None = Field(default=None, description="If given, the same as in the path.")  # type: ignore[assignment]
 
 
+class Batch(Item):
+    """Flows to add in one step."""
+
+    flows: tuple[Flow, ...] = Field(max_length=MOST_IN_A_BATCH)
+
+
+class Network(Problem):
+    """A problem file. Its flows may be left out, and are ignored."""
+
+    flows: tuple[Flow, ...] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_flows(cls, data: Any) -> Any:
+        return data | {"flows": ()} if isinstance(data, dict) else data
+
+
 class Measurements(Item):
     """What flows send now."""
 
     rates: dict[Name, Amount] = Field(description="Mbit/s by flow id. Flows that are not named keep their last figure.")
     replies: dict[Name, Amount] = Field(
         default={}, description="Likewise for replies. A flow with a rate but no reply has them in its own proportion."
+    )
+    time: datetime | None = Field(
+        default=None, description="When they were read: ISO 8601, in UTC unless it says, or seconds since 1970."
     )
 
 
@@ -37,6 +61,20 @@ class Failure(Item):
     def _one_subject(self) -> Self:
         if [self.server, self.link, self.node, self.risk].count(None) != 3:
             raise ValueError("must have either server or link, or else node or risk")
+        return self
+
+
+class DrainRequest(Item):
+    """A server or a link to empty for maintenance, or to use again."""
+
+    server: Name | None = Field(default=None, description="A server's id.")
+    link: tuple[Name, Name] | None = Field(default=None, description="The ids of the link's two nodes.")
+    end: bool = Field(default=False, description="True if it may be used again.")
+
+    @model_validator(mode="after")
+    def _one_subject(self) -> Self:
+        if (self.server is None) == (self.link is None):
+            raise ValueError("must have either server or link")
         return self
 
 
@@ -66,7 +104,15 @@ class FlowState(BaseModel):
     booked_mbps: float = Field(description="The rate that capacity is held for, or is sought for.")
     booked_return_mbps: float | None = Field(default=None, description="Likewise for replies, if it is two-way.")
     route: Route | None
-    reason: str | None = Field(description="Why it waits, or why it is booked below a rate just asked for.")
+    reason: str | None = Field(description="Why it waits, or why it is booked below what it asks for or sends.")
+    installed: bool | None = Field(default=None, description="On GET: whether the network has confirmed this route.")
+
+
+class Added(BaseModel):
+    """What became of a batch."""
+
+    admitted: int
+    waiting: dict[str, str] = Field(description="By id, why a flow waits.")
 
 
 class FlowPage(BaseModel):
@@ -110,6 +156,8 @@ class Measured(BaseModel):
     accepted: int
     unknown: int = Field(description="How many ids are not flows, and were ignored.")
     unknown_ids: list[str] = Field(description="The first few of them.")
+    ignored: int = Field(default=0, description="If any: how many readings were stale, or not to be believed.")
+    ignored_ids: dict[str, str] = Field(default={}, description="For the first few of those, why.")
 
 
 class Draw(BaseModel):
@@ -135,6 +183,8 @@ class Preview(BaseModel):
     before: Totals
     after: Totals | None = Field(description="Null if it would be dropped.")
     moved: list[str] = Field(description="The running flows that would get another route.")
+    other_instance: list[str] = Field(default=[], description=_OTHER_INSTANCE)
+    warning: str | None = Field(default=None, description="What those would lose.")
     boots: list[str] = Field(description="The servers that must boot first.")
     reason: str | None = Field(description="Why it would be dropped.")
 
@@ -145,12 +195,57 @@ class Applied(Decisions):
     status: Literal["applied", "booting", "dropped"]
 
 
+class Replan(BaseModel):
+    """A replan that was asked for."""
+
+    id: str
+    time: str = Field(description="Of its preview: ISO 8601, in UTC.")
+    status: Literal["previewed", "expired", "booting", "applied", "dropped", "unknown"] = Field(
+        description="Only a database of version 0.1 can leave it unknown."
+    )
+    reason: str | None
+
+
+class Replans(BaseModel):
+    """The latest replans that were asked for, newest first."""
+
+    replans: list[Replan]
+
+
+class Drain(BaseModel):
+    """A server or a link that is out for maintenance."""
+
+    server: str | None
+    link: tuple[str, str] | None
+    status: Literal["draining", "drained"] = Field(description="Once it is drained, no packet is sent there.")
+    flows: int = Field(description="How many still use it.")
+    flow_ids: list[str] = Field(description="The first few of them.")
+
+
+class Drains(BaseModel):
+    """All that is out for maintenance."""
+
+    drains: list[Drain]
+
+
+class NetworkChange(BaseModel):
+    """What a change of the network does to the flows at once."""
+
+    applied: bool
+    changes: list[str] = Field(description="In words.")
+    moved: list[str] = Field(description="The running flows that get another route.")
+    other_instance: list[str] = Field(description=_OTHER_INSTANCE)
+    warning: str | None = Field(description="What those lose.")
+    dropped: list[str] = Field(description="The running flows that are left to wait for room.")
+
+
 class ServerStatus(BaseModel):
     """A server as the controller holds it."""
 
     id: str
     power: Literal["off", "booting", "on"]
     failed: bool
+    drained: bool = Field(description="It is out for maintenance, or is being emptied for that.")
     standby: bool = Field(description="It is up for the sake of repairs, and no flow uses it.")
     functions: list[str] = Field(description="Those that flows use on it, that are pinned, or that stand by.")
     instances: dict[str, int] = Field(description="How many run of each function that has a size.")
@@ -205,10 +300,14 @@ class Health(BaseModel):
     revision: str = Field(description="Changes with the plan. The ETag of the plan and the problem holds it too.")
     flows: int
     waiting: int
+    underbooked: int = Field(description="How many flows run, but are booked below what they ask for or send.")
     replanning: bool
     pending_actions: int
     installed: bool = Field(description="True once the network is confirmed to hold the plan of this revision.")
+    lag_s: float = Field(description="How long the oldest action that is not carried out has waited.")
     switches: list[Switch] = Field(description="Empty on a simulated network.")
     failed_links: list[tuple[str, str]] = Field(description="Each failed arc, as its source and target.")
     failed_servers: list[str]
+    drained_links: list[tuple[str, str]] = Field(description="Likewise for maintenance, from when it is asked for.")
+    drained_servers: list[str]
     protection: Protection | None = Field(description="Null without --survive. It has no bearing on `status`.")

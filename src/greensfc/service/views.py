@@ -8,15 +8,18 @@ from typing import Any
 
 from ..control.books import Booking, Books
 from ..control.controller import Controller
-from ..control.parts import name_of
+from ..control.maintenance import each_of, flows_on
+from ..control.parts import Parts, name_of
 from ..model.failures import Failure
 from ..model.fields import FailureKind, ServerState
 from ..model.tariffs import Tariffs
 from ..model.usage import draw_w, link_draws, reserved_by
 from .runtime import Service
-from .shapes import Exposure, Health, Protection, Servers, ServerStatus, Switch, Totals
+from .shapes import Drain, Exposure, Health, Protection, Servers, ServerStatus, Switch, Totals
 
-MOST_EXPOSURES = 100
+MOST_EXPOSURES = MOST_IDS = 100
+#: A network that is further behind the plan than this is a trouble.
+MOST_LAG_S = 10
 
 
 def flow_state(booking: Booking) -> dict[str, Any]:
@@ -29,6 +32,34 @@ def flow_state(booking: Booking) -> dict[str, Any]:
         "route": booking.route.model_dump(exclude_none=True) if booking.route else None,
         "reason": booking.reason,
     }
+
+
+def flow_as_installed(service: Service, booking: Booking) -> dict[str, Any]:
+    installed = service.executor.steps.installed.get(booking.flow.id)
+    return flow_state(booking) | {"installed": installed == (booking.flow, booking.route)}
+
+
+def drains(service: Service) -> list[Drain]:
+    state = service.controller.state
+    drained = Parts([each.server for each in state.machines.values() if each.drained], state.drained_arcs)
+    return [_drain(service, part) for part in each_of(drained.as_failure())]
+
+
+def _drain(service: Service, part: Failure) -> Drain:
+    state, executor = service.controller.state, service.executor
+    installed = (name for name, (_, route) in executor.steps.installed.items() if part.touches(route))
+    names = sorted({*flows_on(state.books, part), *installed})
+    is_stopping = any(name in executor.being_switched and not state.machines[name].failed for name in part.servers)
+    is_released = executor.has_started and not state.draining.taken_by(part).number
+    return Drain(
+        server=next(iter(part.servers), None),
+        link=next(iter(part.links), None),
+        status="drained"
+        if is_released and not (names or is_stopping or executor.steps.may_lead_to(part))
+        else "draining",
+        flows=len(names),
+        flow_ids=names[:MOST_IDS],
+    )
 
 
 def servers(controller: Controller) -> Servers:
@@ -50,6 +81,7 @@ def servers(controller: Controller) -> Servers:
                 id=server.id,
                 power=machine.power,
                 failed=machine.failed,
+                drained=machine.drained,
                 standby=server.id in standbys,
                 functions=books.functions_placed(server.id) if machine.power == "on" else [],
                 instances=instances.counts,
@@ -71,6 +103,9 @@ def health(service: Service) -> Health:
     troubles = [f"{what} fails: {why}" for what, why in service.executor.troubles.items()]
     if service.disk_trouble:
         troubles.append(f"writing the database fails: {service.disk_trouble}")
+    if (lag_s := service.executor.lag_s) > MOST_LAG_S:
+        troubles.append(f"the network is {lag_s:.0f} s behind the plan, and waits for: {service.executor.doing}")
+    troubles += service.power_watch.troubles if service.power_watch else []
     network = service.executor.switches.status() if service.executor.switches else None
     troubles += network.troubles if network else []
     return Health(
@@ -79,12 +114,16 @@ def health(service: Service) -> Health:
         revision=service.revision,
         flows=len(controller.books.bookings),
         waiting=len(controller.books.waiting),
+        underbooked=len(controller.books.underbooked),
         replanning=bool(service.optimiser.tasks or controller.replanner.busy),
         pending_actions=service.executor.backlog,
         installed=not service.executor.backlog and (network is None or network.in_step),
+        lag_s=round(lag_s, 3),
         switches=[Switch(**vars(switch)) for switch in network.switches] if network else [],
         failed_links=sorted(controller.state.failed_arcs),
         failed_servers=[name for name, machine in controller.state.machines.items() if machine.failed],
+        drained_links=sorted(controller.state.drained_arcs),
+        drained_servers=[name for name, machine in controller.state.machines.items() if machine.drained],
         protection=protection(service),
     )
 

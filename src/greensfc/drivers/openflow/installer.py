@@ -50,12 +50,21 @@ class Installer:
         self._under_way: set[Progress] = set()
         #: The cookies of each batch that is sent but not yet confirmed.
         self._unconfirmed: list[set[int]] = []
+        self._edges: set[tuple[str, int]] = set()
+        self._positions: dict[tuple[str, int | None], Position] = {}
+        self._far_end: dict[tuple[str, int], tuple[str, int]] = {}
+        self.wire(problem, inventory)
+
+    def wire(self, problem: Problem, inventory: Inventory) -> None:
+        """What it knew of ports that are gone still tells where the old rules lead."""
         self._edges = {(each.node, each.edge_port) for each in inventory.switches if each.edge_port}
-        self._positions: dict[tuple[str, int | None], Position] = {edge: (edge[0], None) for edge in self._edges}
-        self._far_end = {
+        self._positions |= {edge: (edge[0], None) for edge in self._edges}
+        self._far_end |= {
             (node, port): (neighbour, inventory.port_towards[neighbour, node])
             for (node, neighbour), port in inventory.port_towards.items()
         }
+        for no_link in [*self._edges, *inventory.lane_ports(problem)]:
+            self._far_end.pop(no_link, None)
         node_of = {server.id: server.node for server in problem.servers}
         for instance in inventory.instances:
             for number, lane in enumerate(instance.lanes):
@@ -153,14 +162,22 @@ class Installer:
 
     def _to_fence(self, present: Rules, target: Rules, missing: list[Rule]) -> set[Match]:
         matches = {rule.match for rule in present.values() if rule.match}
-        return {match for match in matches if self._needs_fence(match, present, target, missing)}
+        rewrites = any(self._changes_match(rules) for rules in (present, target))
+        groups = [matches] if rewrites else [{match} for match in matches]
+        return {match for group in groups if self._needs_fence(group, present, target, missing) for match in group}
 
-    def _needs_fence(self, match: Match, present: Rules, target: Rules, missing: list[Rule]) -> bool:
-        """Whether a mix of old and new heads could take a packet of this match past a function.
+    def _changes_match(self, rules: Rules) -> bool:
+        """Whether a head has a match that no packet enters with."""
+        heads = [rule for rule in rules.values() if rule.match]
+        return not {rule.match for rule in heads} <= {rule.match for rule in heads if self._is_entry(rule)}
 
-        If so, the switch where such packets enter drops them meanwhile. A flow's two directions are judged apart.
+    def _needs_fence(self, matches: set[Match], present: Rules, target: Rules, missing: list[Rule]) -> bool:
+        """Whether a mix of old and new heads could take a packet of these matches past a function.
+
+        If so, the switch where such packets enter drops them meanwhile. A flow's two directions are judged apart,
+        unless it is rewritten on the way, which hides the direction that a head belongs to.
         """
-        outgoing = [rule for key, rule in present.items() if rule.match == match and target.get(key) != rule]
+        outgoing = [rule for key, rule in present.items() if rule.match in matches and target.get(key) != rule]
         if any(self._is_entry(rule) and rule.key not in target for rule in outgoing):
             return True
         # One head alone changes in one step: a packet has either the old chain or the new one.
@@ -239,4 +256,4 @@ class Installer:
 
 
 def _dropping(rule: Rule) -> Rule:
-    return rule._replace(push=None, swap=None, pop=False, output=None)
+    return rule._replace(push=None, swap=None, pop=None, output=None)

@@ -4,9 +4,9 @@ import socket
 import ssl
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NoReturn
 
 from ...model.errors import InputError
+from ..certificates import server_context
 
 
 @dataclass(frozen=True)
@@ -48,20 +48,10 @@ def tls_context(certificate: Path | None, key: Path | None, authority: Path | No
         return None
     if not (certificate and key and authority):
         raise InputError(f"TLS also needs {' and '.join(flag for flag, path in files.items() if not path)}")
-    for flag, path in files.items():
-        if path and not path.is_file():
-            raise InputError(f"{flag}: {path} is not a file")
-
-    def refuse_passphrase() -> NoReturn:
-        raise InputError(f"--openflow-key: {key} has a passphrase; `openssl pkey` writes a copy without one")
-
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    context = server_context(certificate, key, "--openflow")
+    if not authority.is_file():
+        raise InputError(f"--openflow-ca: {authority} is not a file")
     context.verify_mode = ssl.CERT_REQUIRED
-    try:
-        context.load_cert_chain(certificate, key, refuse_passphrase)
-    except OSError as error:
-        raise InputError(f"{certificate}, {key}: are not a certificate and its key in PEM: {error.strerror}") from None
     try:
         context.load_verify_locations(authority)
     except OSError as error:

@@ -1,8 +1,8 @@
 """What the switches say about traffic, and the way to the controller and its history."""
 
 import time
-from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Generic, TypeVar
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
 
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
@@ -12,34 +12,9 @@ from ...model.plan import Route
 from ...model.problem import Flow, Problem
 from ..inventory import Inventory
 from . import wire
+from .meter import Meter
 from .rules import Key, Rule, reply_match
 from .session import DATAPATH, Session
-
-Name = TypeVar("Name", bound=Hashable)
-#: What a switch sends for a counter that it does not keep.
-UNSUPPORTED = 2**64 - 1
-
-
-class Meter(Generic[Name]):
-    """From byte counters to rates."""
-
-    def __init__(self) -> None:
-        self._counts: dict[Name, int] = {}
-        self._read_at = 0.0
-
-    def read(self, counts: Mapping[Name, int], now: float) -> dict[Name, float]:
-        """Mbit/s since the last reading. A counter that is new or was reset has no rate until the next one."""
-        last, elapsed_s = self._counts, now - self._read_at
-        self._counts = {name: count for name, count in counts.items() if count != UNSUPPORTED}
-        self._read_at = now
-        return {
-            name: (count - last[name]) * 8e-6 / elapsed_s
-            for name, count in self._counts.items()
-            if name in last and count >= last[name] and elapsed_s > 0
-        }
-
-    def forget(self, name: Name) -> None:
-        self._counts.pop(name, None)
 
 
 def by_flow(
@@ -62,14 +37,18 @@ class Monitor:
         self.report: Report = lambda event: None
         self.record: Callable[[str, str], None] = lambda cause, outcome: None
         self.arc_mbps: dict[tuple[str, str], float] = {}
-        self._inventory, self._arcs = inventory, problem.arcs()
-        self._max_utilization = problem.policy.max_link_utilization
-        self._neighbours: dict[str, dict[int, str]] = {node: {} for node in inventory.switch_at}
-        for (node, neighbour), port in inventory.port_towards.items():
-            self._neighbours[node][port] = neighbour
         self._overloaded: set[tuple[str, str]] = set()
         self._rule_meters: dict[str, Meter[tuple[int, Key]]] = {}
         self._port_meters: dict[str, Meter[int]] = {}
+        self.wire(problem, inventory)
+
+    def wire(self, problem: Problem, inventory: Inventory) -> None:
+        self._inventory, self._arcs = inventory, problem.arcs()
+        self._max_utilization = problem.policy.max_link_utilization
+        self._neighbours: dict[str, dict[int, str]] = defaultdict(dict)
+        for (node, neighbour), port in inventory.port_towards.items():
+            self._neighbours[node][port] = neighbour
+        self.arc_mbps = {arc: rate for arc, rate in self.arc_mbps.items() if arc in self._arcs}
 
     def reset(self, node: str) -> None:
         """A switch that comes or goes may have lost its counters."""
@@ -82,7 +61,7 @@ class Monitor:
 
     async def flow_rates(self, node: str, session: Session) -> dict[tuple[int, Key], float]:
         """By cookie and key of the rules at the edge, which count a packet before it has a label."""
-        if (edge := self._inventory.switch_at[node].edge_port) is None:
+        if node not in self._inventory.switch_at or (edge := self._inventory.switch_at[node].edge_port) is None:
             return {}
         entries = await session.ask(wire.port_rules_request(edge))
         now = time.monotonic()

@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -13,6 +13,7 @@ from ...control.drivers import Report
 from ...model.errors import InputError
 from ...model.plan import Route
 from ...model.problem import Flow, Problem
+from ...model.words import count
 from ..inventory import Inventory
 from ..switched import Changes, NetworkStatus, SwitchStatus
 from . import wire
@@ -22,13 +23,14 @@ from .monitor import Monitor, by_flow
 from .ports import Ports
 from .repair import have_one_chain, send_repair
 from .rules import COOKIE_PREFIX, Key, flow_cookie, guard_rules, two_way_functions
-from .session import DATAPATH, Session, SwitchError, is_up
+from .session import DATAPATH, RefusedError, Session, SwitchError, is_up
 from .tables import UNKNOWN_OUTPUT, Rules, Tables
 
 #: How often whole tables are read. Each poll compares only the number of our rules.
 AUDIT_S = 60.0
 #: Flows that are compiled before the event loop gets a turn.
 AT_A_TIME = 20
+FLOW_COUNTERS = "flow counters"
 log = logging.getLogger(__name__)
 
 
@@ -50,6 +52,7 @@ class OpenFlowNetwork:
         self._tables = Tables()
         self._monitor = Monitor(problem, inventory)
         self._ports = Ports(problem, inventory, lambda event: self._monitor.report(event))
+        self._ports.on_edge = self._note_edge
         self._installer = Installer(problem, inventory, self._tables, drain_s)
         self._installer.on_deleted = self._monitor.forget
         self._sessions = self._installer.sessions
@@ -67,12 +70,27 @@ class OpenFlowNetwork:
         self._server: asyncio.Server | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
         self._turned_away: set[str] = set()
+        #: By node and what was asked for, why the switch refuses it.
+        self._refusals: dict[tuple[str, str], str] = {}
         self._wake: Callable[[], None] = lambda: None
 
     def prepare(self, waiting: Iterable[Flow], record: Callable[[str, str], None], wake: Callable[[], None]) -> None:
         self._want({flow.id: (flow, None) for flow in waiting})
         self._monitor.record = record
         self._wake = wake
+
+    def wire(self, problem: Problem, inventory: Inventory) -> None:
+        """Go on with another network. The switches that stay the same keep their sessions and their rules."""
+        earlier, self._node_of = self._node_of, {switch.dpid: switch.node for switch in inventory.switches}
+        for node in (node for dpid, node in earlier.items() if self._node_of.get(dpid) != node):
+            if session := self._sessions.pop(node, None):
+                session.close("it is no longer in the inventory")
+            self._ports.forget(node)
+        self._problem, self._inventory = problem, inventory
+        self._tables.unsettled |= {COOKIE_PREFIX, *self._flows}
+        self._mending_due.set()
+        for part in (self._installer, self._monitor, self._ports):
+            part.wire(problem, inventory)
 
     async def start(self, routes: Mapping[str, tuple[Flow, Route]], report: Report) -> None:
         """What cannot be installed yet is left to `reroute` to raise."""
@@ -130,8 +148,8 @@ class OpenFlowNetwork:
         await asyncio.gather(*tasks, return_exceptions=True)
         self._listener.socket.close()
 
-    def check(self, flow: Flow) -> None:
-        if flow.match and (faults := self._inventory.flow_faults(self._problem, [flow])):
+    def check(self, flows: Iterable[Flow]) -> None:
+        if faults := self._inventory.flow_faults(self._problem, [flow for flow in flows if flow.match]):
             raise InputError(*(f"the inventory's {fault}" for fault in faults))
 
     def status(self) -> NetworkStatus:
@@ -143,15 +161,35 @@ class OpenFlowNetwork:
         if self._failed:
             troubles.append(f"rules are not in place: {self._failure()}")
         in_step = not (troubles or self._tables.unsettled)
+        troubles += (
+            f"the edge port of switch {node} is down, which cuts off {count(flows, 'flow')}"
+            for node in self._ports.edges_down()
+            if (flows := self._flows_at(node))
+        )
+        troubles += (
+            f"switch {node} gives no {what}: {why}"
+            for (node, what), why in self._refusals.items()
+            if what == FLOW_COUNTERS and node in self._sessions
+        )
         return NetworkStatus(switches, in_step, troubles, self._monitor.arc_mbps)
 
     def may_reach(self, server: str, function: str | None) -> bool:
-        node = next(each.node for each in self._problem.servers if each.id == server)
+        if (node := next((each.node for each in self._problem.servers if each.id == server), None)) is None:
+            return False
         instances = [each for each in self._inventory.instances if each.server == server]
         lanes = [lane for each in instances if function in (None, each.function) for lane in each.lanes]
         ports = {port for lane in lanes for port in lane.ports}
         table = self._tables.at.get(node)
         return table is None or any(rule.output in ports or rule.output == UNKNOWN_OUTPUT for rule in table.values())
+
+    def _flows_at(self, node: str) -> int:
+        return sum(node in (flow.source, flow.target) for flow, _ in self._flows.values())
+
+    def _note_edge(self, node: str, up: bool) -> None:
+        """No other route would help, so the flows keep theirs and go on as soon as it is back."""
+        flows = count(self._flows_at(node), "flow")
+        outcome = f"it connects {flows} again" if up else f"that cuts off {flows}, whose routes stay"
+        self._monitor.record(f"the edge port of switch {node} is {'up' if up else 'down'}", outcome)
 
     def _want(self, changes: Changes) -> None:
         for name, (flow, route) in changes.items():
@@ -212,7 +250,8 @@ class OpenFlowNetwork:
     def _retreat(self, cookie: int, before: Rules) -> Rules:
         """A failed flow's old rules, if those were for its packets. A direction without any is blocked."""
         flow = self._flows[cookie][0]
-        entry = flow.source, self._inventory.switch_at[flow.source].edge_port, flow.match
+        switch = self._inventory.switch_at.get(flow.source)
+        entry = flow.source, switch and switch.edge_port, flow.match
         kept = self._tables.of(cookie)
         if any((rule.node, rule.in_port, rule.match) == entry for rule in before.values()):
             if all(rule.output != UNKNOWN_OUTPUT for rule in before.values()):
@@ -233,9 +272,12 @@ class OpenFlowNetwork:
         listening = asyncio.create_task(session.listen())
         node = None
         try:
-            datapath_id = await session.handshake()
+            datapath_id, is_main = await session.handshake()
             if (node := self._node_of.get(datapath_id)) is None:
                 raise SwitchError(f"the inventory has no dpid {datapath_id:#x}")
+            if not is_main:  # It is meant for packets, of which we want none. If closed, it would be opened again.
+                await listening
+                return
             await self._enrol(node, session)
             await listening
             self._monitor.record(f"switch {node} left", session.ended or "")
@@ -311,14 +353,30 @@ class OpenFlowNetwork:
     async def _poll(self, node: str, session: Session, audit: bool) -> dict[tuple[int, Key], float]:
         """A switch that refuses one kind of request is still asked the others."""
         rates = {}
-        with suppress(SwitchError):
+        with self._asking(node, FLOW_COUNTERS):
             rates = await self._monitor.flow_rates(node, session)
-        with suppress(SwitchError):
+        with self._asking(node, "port counters"):
             await self._monitor.read_ports(node, session)
-        with suppress(SwitchError):
-            if audit or await self._has_drifted(node, session):
+        with self._asking(node, "count of rules"):
+            audit |= await self._has_drifted(node, session)
+        if audit:
+            with self._asking(node, "table"):
                 await self._audit(node, session)
         return rates
+
+    @contextmanager
+    def _asking(self, node: str, what: str) -> Iterator[None]:
+        """A refusal goes into the history once. A session that ends has an entry of its own."""
+        try:
+            yield
+        except RefusedError as error:
+            if self._refusals.get((node, what)) != str(error):
+                self._monitor.record(f"switch {node} gives no {what}", str(error))
+            self._refusals[node, what] = str(error)
+        except SwitchError:
+            pass
+        else:
+            self._refusals.pop((node, what), None)
 
     async def _has_drifted(self, node: str, session: Session) -> bool:
         (ours,) = await session.ask(wire.count_request())

@@ -10,7 +10,8 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from functools import lru_cache
 from hashlib import blake2b
-from ipaddress import IPv4Network
+from ipaddress import ip_network
+from itertools import pairwise
 from typing import NamedTuple
 
 from ...model.errors import InputError
@@ -25,7 +26,9 @@ COOKIE_PREFIX, COOKIE_MASK = 0x65FC << 48, 0xFFFF << 48
 #: Labels below 16 are reserved.
 LABELS = range(16, 2**20)
 PRIORITY, GUARD_PRIORITY = 50_000, 49_000
-IPV4, MPLS = 0x0800, 0x8847
+IPV4, IPV6, MPLS = 0x0800, 0x86DD, 0x8847
+#: By Ethernet type, the numbers of the protocols.
+PROTOCOLS_OVER = {IPV4: PROTOCOLS, IPV6: PROTOCOLS | {"icmp": 58}}
 #: Node, priority, in-port, match and label.
 Key = tuple[str, int, int, Match | None, int | None]
 #: What a rule matches, by OpenFlow's field names. A prefix is an address and a mask.
@@ -43,7 +46,8 @@ class Rule(NamedTuple):
     label: int | None = None
     push: int | None = None
     swap: int | None = None
-    pop: bool = False
+    #: The Ethernet type of what is under the label.
+    pop: int | None = None
     #: None drops. If it equals `in_port`, OpenFlow needs the reserved port IN_PORT.
     output: int | None = None
     priority: int = PRIORITY
@@ -71,7 +75,7 @@ class Rule(NamedTuple):
         if (label := self.push or self.swap) is not None:
             actions.append(f"set_field:{label}->mpls_label")
         if self.pop:
-            actions.append(f"pop_mpls:{IPV4:#06x}")
+            actions.append(f"pop_mpls:{self.pop:#06x}")
         if self.output is not None:
             actions.append("in_port" if self.output == self.in_port else f"output:{self.output}")
         return f"{','.join(words)},actions={','.join(actions) or 'drop'}"
@@ -82,15 +86,19 @@ _swapped = lru_cache(maxsize=2**16)(swapped)
 _OVS_NAMES = {"ipv4_src": "ip_src", "ipv4_dst": "ip_dst"}
 
 
+def ether_type(match: Match | None) -> int:
+    return IPV6 if match and match.is_ipv6 else IPV4
+
+
 def match_fields(match: Match) -> Fields:
-    fields: Fields = {"eth_type": IPV4}
-    for name, text in (("ipv4_src", match.source_ip), ("ipv4_dst", match.target_ip)):
-        if text:
-            prefix = IPv4Network(text)
+    fields: Fields = {"eth_type": ether_type(match)}
+    for end, text in (("src", match.source_ip), ("dst", match.target_ip)):
+        if text and (prefix := ip_network(text)).prefixlen:
             address = str(prefix.network_address)
-            fields[name] = address if prefix.prefixlen == 32 else (address, str(prefix.netmask))
+            is_one = prefix.prefixlen == prefix.max_prefixlen
+            fields[f"ipv{prefix.version}_{end}"] = address if is_one else (address, str(prefix.netmask))
     if match.protocol:
-        fields["ip_proto"] = PROTOCOLS[match.protocol]
+        fields["ip_proto"] = PROTOCOLS_OVER[ether_type(match)][match.protocol]
     for end, port in (("src", match.source_port), ("dst", match.target_port)):
         if port:
             fields[f"{match.protocol}_{end}"] = port
@@ -104,7 +112,18 @@ def flow_cookie(flow: str) -> int:
 
 
 def reply_match(flow: Flow) -> Match | None:
-    return _swapped(flow.match) if flow.match and flow.return_mbps is not None else None
+    """As replies enter at its target."""
+    if flow.match is None or flow.return_mbps is None:
+        return None
+    return _swapped(_matches_along(flow, flow.match, flow.chain)[-1])
+
+
+def _matches_along(flow: Flow, first: Match, functions: Iterable[str]) -> list[Match]:
+    """Before the first of these stops, and after each."""
+    rewrites, matches = {each.after: each.match for each in flow.rewrites or ()}, [first]
+    for function in functions:
+        matches.append(rewrites.pop(function, matches[-1]))
+    return matches
 
 
 def flow_rules(inventory: Inventory, flow: Flow, route: Route | None, labels: Iterable[int]) -> list[Rule]:
@@ -122,10 +141,12 @@ def flow_rules(inventory: Inventory, flow: Flow, route: Route | None, labels: It
         return blocks
     free, lanes = iter(labels), list(_lanes(inventory, flow, route))
     way_out = [(at, lane.to_function, lane.from_function) for at, lane in lanes]
-    rules = _way(inventory, blocks[0], route.path, way_out, _edge_port(inventory, flow, flow.target), free)
+    matches = _matches_along(flow, flow.match, (stop.function for stop in route.stops))
+    rules = _way(inventory, blocks[0], route.path, way_out, matches, _edge_port(inventory, flow, flow.target), free)
     if replies:
         way_back = [(len(route.path) - 1 - at, lane.from_function, lane.to_function) for at, lane in reversed(lanes)]
-        rules += _way(inventory, blocks[1], route.path[::-1], way_back, blocks[0].in_port, free)
+        matches = [_swapped(match) for match in reversed(matches)]
+        rules += _way(inventory, blocks[1], route.path[::-1], way_back, matches, blocks[0].in_port, free)
     return rules
 
 
@@ -184,13 +205,14 @@ def _way(
     entry: Rule,
     path: tuple[str, ...],
     stops: list[tuple[int, int, int]],
+    matches: list[Match],
     exit_port: int,
     labels: Iterator[int],
 ) -> list[Rule]:
     """One direction, from the key of its first head. A stop is an index in the path, a port to it and one from it."""
     rules, start, in_port = [], 0, entry.in_port
-    for end, leave, back in [*stops, (len(path) - 1, exit_port, exit_port)]:
-        head = Rule(path[start], entry.cookie, in_port, entry.match, output=leave)
+    for (end, leave, back), match in zip([*stops, (len(path) - 1, exit_port, exit_port)], matches, strict=True):
+        head = Rule(path[start], entry.cookie, in_port, match, output=leave)
         rules += _segment(inventory, head, path[start : end + 1], labels)
         start, in_port = end, back
     return rules
@@ -201,6 +223,8 @@ def _segment(inventory: Inventory, head: Rule, path: tuple[str, ...], labels: It
     if len(path) == 1:
         return [head]
     ports, label = inventory.port_towards, _next_label(labels)
+    if gone := next((hop for hop in pairwise(path) if hop not in ports), None):  # A route of an earlier network.
+        raise InputError(f"links: {quote(gone[0])} to {quote(gone[1])} is not in the inventory")
     rules = [Rule(head.node, head.cookie, head.in_port, head.match, push=label, output=ports[path[0], path[1]])]
     crossed = {(path[0], path[1])}
     for before, node, after in zip(path, path[1:], path[2:], strict=False):
@@ -210,7 +234,8 @@ def _segment(inventory: Inventory, head: Rule, path: tuple[str, ...], labels: It
         crossed.add((node, after))
         rules.append(Rule(node, head.cookie, ports[node, before], label=label, swap=swap, output=ports[node, after]))
         label = swap or label
-    return [*rules, Rule(path[-1], head.cookie, ports[path[-1], path[-2]], label=label, pop=True, output=head.output)]
+    last_port, kind = ports[path[-1], path[-2]], ether_type(head.match)
+    return [*rules, Rule(path[-1], head.cookie, last_port, label=label, pop=kind, output=head.output)]
 
 
 def _next_label(labels: Iterator[int]) -> int:
@@ -220,6 +245,6 @@ def _next_label(labels: Iterator[int]) -> int:
 
 
 def _edge_port(inventory: Inventory, flow: Flow, node: str) -> int:
-    if (port := inventory.switch_at[node].edge_port) is None:
+    if node not in inventory.switch_at or (port := inventory.switch_at[node].edge_port) is None:
         raise InputError(f"switches: {quote(node)} has no edge_port, but flow {quote(flow.id)} needs one; add it")
     return port

@@ -22,6 +22,10 @@ class SwitchError(Exception):
     """A switch refused a request, broke the protocol, or is gone."""
 
 
+class RefusedError(SwitchError):
+    """It answered a request with an error, and the session goes on."""
+
+
 class Session:
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
@@ -60,11 +64,11 @@ class Session:
                 if not answered.done():
                     answered.set_exception(SwitchError(why))
 
-    async def handshake(self) -> int:
-        """Returns the switch's datapath id."""
+    async def handshake(self) -> tuple[int, bool]:
+        """Returns the switch's datapath id, and whether this is its main connection rather than an auxiliary one."""
         self._send(parser.OFPHello(DATAPATH))
         (features,) = await self.ask(parser.OFPFeaturesRequest(DATAPATH))
-        return int(features.datapath_id)
+        return int(features.datapath_id), not features.auxiliary_id
 
     async def ask(self, request: Any) -> list[Any]:
         """The reply, or the entries of all parts of a multipart reply."""
@@ -138,10 +142,11 @@ class Session:
         if kind == ofp.OFPET_HELLO_FAILED:
             raise SwitchError("it does not speak OpenFlow 1.3")
         why = f"{ofp.ofp_error_type_to_str(kind)}, {ofp.ofp_error_code_to_str(kind, code)}"
+        self._heard += 1
         if xid in self._refusals:
             self._refusals[xid] = why
         elif xid in self._asked and not self._asked[xid][0].done():
-            self._asked[xid][0].set_exception(SwitchError(f"it refused a request: {why}"))
+            self._asked[xid][0].set_exception(RefusedError(f"it refused a request: {why}"))
 
 
 def _message(kind: int, xid: int, body: bytes = b"") -> bytes:

@@ -4,27 +4,29 @@ Flow-mods are packed here, since os-ken takes so long over each that a repair wo
 """
 
 import struct
+from collections.abc import Mapping
 from functools import lru_cache
-from ipaddress import IPv4Network
-from socket import inet_aton
+from ipaddress import ip_address, ip_network
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3 as ofp
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
-from ...model.match import PROTOCOLS, Match
-from .rules import COOKIE_MASK, COOKIE_PREFIX, IPV4, MPLS, Rule, match_fields
+from ...model.match import ANY_IPV6, Match
+from .rules import COOKIE_MASK, COOKIE_PREFIX, IPV6, MPLS, PROTOCOLS_OVER, Rule, match_fields
 from .session import DATAPATH
 from .tables import UNKNOWN_OUTPUT
 
-_PROTOCOL_NAMES: dict[int, Any] = {number: name for name, number in PROTOCOLS.items()}
+_PROTOCOL_NAMES: dict[tuple[int, int], Any] = {
+    (kind, number): name for kind, protocols in PROTOCOLS_OVER.items() for name, number in protocols.items()
+}
+_ENDS = ("src", "dst")
 _FLOW_MOD = struct.Struct("!QQBBHHHIIIH2x")
 _IN_PORT = struct.Struct("!II")
 _LABEL = struct.Struct("!IHII")
 _TYPE_AND_LENGTH = struct.Struct("!HH")
 _APPLY_ACTIONS = struct.Struct("!HH4x")
-_PUSH_LABEL = struct.pack("!HHH2x", ofp.OFPAT_PUSH_MPLS, 8, MPLS)
-_POP_LABEL = struct.pack("!HHH2x", ofp.OFPAT_POP_MPLS, 8, IPV4)
+_LABEL_ACTION = struct.Struct("!HHH2x")
 _SET_FIELD = struct.Struct("!HHII4x")
 _OUTPUT = struct.Struct("!HHIH6x")
 
@@ -68,11 +70,11 @@ def read_rule(node: str, entry: Any) -> Rule | None:
     """None if no rule of ours could have this key. Actions that we would not write become an unknown output."""
     fields = dict(entry.match.items())
     try:
-        match = _read_match(fields) if fields.get("eth_type") == IPV4 else None
+        match = _read_match(fields) if fields.get("eth_type") in PROTOCOLS_OVER else None
         bare = Rule(node, entry.cookie, fields["in_port"], match, fields.get("mpls_label"), priority=entry.priority)
     except (KeyError, ValueError):
         return None
-    if entry.table_id or bare.fields() != fields:
+    if entry.table_id or _canonical(bare.fields()) != _canonical(fields):
         return None
     actions = [action for instruction in entry.instructions for action in getattr(instruction, "actions", ())]
     by_type = {action.type: action for action in actions}
@@ -83,7 +85,7 @@ def read_rule(node: str, entry: Any) -> Rule | None:
     rule = bare._replace(
         push=label if pushes else None,
         swap=None if pushes else label,
-        pop=ofp.OFPAT_POP_MPLS in by_type,
+        pop=getattr(by_type.get(ofp.OFPAT_POP_MPLS), "ethertype", None),
         output=bare.in_port if port == ofp.OFPP_IN_PORT else port,
     )
     plain = all(each.type == ofp.OFPIT_APPLY_ACTIONS for each in entry.instructions)
@@ -92,14 +94,32 @@ def read_rule(node: str, entry: Any) -> Rule | None:
     return bare._replace(output=UNKNOWN_OUTPUT)
 
 
-def _read_match(fields: dict[str, Any]) -> Match:
-    def prefix(value: Any) -> str | None:
-        return str(IPv4Network(value)) if value else None
+def _canonical(fields: Mapping[str, Any]) -> dict[str, object]:
+    """An IPv6 address has several spellings."""
+    return {
+        name: _prefix(value) if name.startswith("ipv6_") and name[5:] in _ENDS else value
+        for name, value in fields.items()
+    }
 
-    protocol = _PROTOCOL_NAMES[fields["ip_proto"]] if "ip_proto" in fields else None
+
+def _prefix(value: str | tuple[str, str]) -> str:
+    """Raises ValueError for a mask with holes."""
+    if isinstance(value, str):
+        return str(ip_network(value))
+    address, mask = map(ip_address, value)
+    prefix = ip_network((address, int(mask).bit_count()))
+    if prefix.netmask != mask:
+        raise ValueError(value)
+    return str(prefix)
+
+
+def _read_match(fields: dict[str, Any]) -> Match:
+    version, anything = (6, ANY_IPV6) if fields["eth_type"] == IPV6 else (4, None)
+    source, target = (_prefix(value) if (value := fields.get(f"ipv{version}_{end}")) else anything for end in _ENDS)
+    protocol = _PROTOCOL_NAMES[fields["eth_type"], fields["ip_proto"]] if "ip_proto" in fields else None
     return Match(
-        source_ip=prefix(fields.get("ipv4_src")),
-        target_ip=prefix(fields.get("ipv4_dst")),
+        source_ip=source,
+        target_ip=target,
         protocol=protocol,
         source_port=fields.get(f"{protocol}_src"),
         target_port=fields.get(f"{protocol}_dst"),
@@ -125,16 +145,16 @@ def _packet_fields(match: Match) -> bytes:
         if isinstance(value, int):
             packed += value.to_bytes(header & 0xFF)
         else:
-            packed += b"".join(map(inet_aton, value if isinstance(value, tuple) else [value]))
+            packed += b"".join(ip_address(each).packed for each in (value if isinstance(value, tuple) else [value]))
     return packed
 
 
 def _actions(rule: Rule) -> bytes:
-    actions = _PUSH_LABEL if rule.push else b""
+    actions = _LABEL_ACTION.pack(ofp.OFPAT_PUSH_MPLS, _LABEL_ACTION.size, MPLS) if rule.push else b""
     if label := rule.push or rule.swap:
         actions += _SET_FIELD.pack(ofp.OFPAT_SET_FIELD, _SET_FIELD.size, ofp.OXM_OF_MPLS_LABEL, label)
     if rule.pop:
-        actions += _POP_LABEL
+        actions += _LABEL_ACTION.pack(ofp.OFPAT_POP_MPLS, _LABEL_ACTION.size, rule.pop)
     if rule.output is not None:
         port = ofp.OFPP_IN_PORT if rule.output == rule.in_port else rule.output
         actions += _OUTPUT.pack(ofp.OFPAT_OUTPUT, _OUTPUT.size, port, ofp.OFPCML_MAX)

@@ -46,23 +46,37 @@ function showProtection({ protection, waiting }) {
 const BROKEN = "fill: none; stroke: var(--red); stroke-width: 2.5; stroke-dasharray: 2 8";
 const isAmong = (shape, titles) => titles.some((title) => shape.textContent.startsWith(title));
 
-function showFailures({ failed_servers: servers, failed_links: arcs }) {
+const DRAINED = "fill: none; stroke: var(--muted); stroke-width: 2.5; stroke-dasharray: 8 8";
+const legend = add(document.querySelector("#network .legend"), "li");
+legend.id = "out-of-service";
+legend.parentElement.insertBefore(legend, legend.previousElementSibling);
+
+function named(servers, arcs) {
+  const links = new Set(arcs.map((ends) => [...ends].sort().join("-")));
+  return [...servers.map((name) => `server ${name}`), ...[...links].map((name) => `link ${name}`)].join(", ");
+}
+
+function showFailures(health) {
+  const serverTitles = health.failed_servers.map((name) => `${name} at `);
   for (const shape of document.querySelectorAll("#sites use")) {
     shape.dataset.planned ??= shape.getAttribute("href");
-    shape.setAttribute("href", isAmong(shape, servers.map((name) => `${name} at `)) ? "#failed" : shape.dataset.planned);
+    shape.setAttribute("href", isAmong(shape, serverTitles) ? "#failed" : shape.dataset.planned);
   }
-  const arcTitles = arcs.map(([from, to]) => `${from} → ${to}: `);
-  for (const shape of document.querySelectorAll("#arcs path")) shape.style.cssText = isAmong(shape, arcTitles) ? BROKEN : "";
-  const links = new Set(arcs.map((ends) => [...ends].sort().join("-")));
-  const parts = [...servers.map((name) => `server ${name}`), ...[...links].map((name) => `link ${name}`)];
-  return parts.length ? [`failed: ${parts.join(", ")}`] : [];
+  const [cut, closed] = [health.failed_links, health.drained_links].map((arcs) => arcs.map(([from, to]) => `${from} → ${to}: `));
+  for (const shape of document.querySelectorAll("#arcs path")) {
+    shape.style.cssText = isAmong(shape, cut) ? BROKEN : isAmong(shape, closed) ? DRAINED : "";
+  }
+  const [failed, drained] = [named(health.failed_servers, health.failed_links), named(health.drained_servers, health.drained_links)];
+  legend.textContent = [failed && "red cross or dots: failed", closed.length && "grey dashes: drained"].filter(Boolean).join("; ");
+  return [failed && `failed: ${failed}`, drained && `drained: ${drained}`].filter(Boolean);
 }
 
 async function poll() {
   try {
     const [health, { history }] = await Promise.all([read("health"), read("v1/history?limit=10")]);
     const changed = health.revision !== shown;
-    if (changed && !details.open && performance.now() - usedAt > QUIET_MS) return location.reload();
+    const isQuiet = performance.now() > POLL_MS && performance.now() - usedAt > QUIET_MS;
+    if (changed && !details.open && isQuiet) return location.reload();
     const notes = [...health.troubles, ...showFailures(health)];
     showProtection(health);
     status.textContent = `${["Live", ...notes, ...(health.replanning ? ["replanning"] : [])].join(" · ")} `;
@@ -80,4 +94,4 @@ async function poll() {
   }
   setTimeout(poll, POLL_MS);
 }
-setTimeout(poll, 500);
+poll();

@@ -140,5 +140,5 @@ def _answer_of(future: Future[Answer]) -> Answer:
     except Exception as error:  # An algorithm's own faults come back as answers, so this is the machine's.
         raise InputError(
             f"the runs cannot go on: {type(error).__name__}: {error}; check the machine, or the cluster and that its "
-            "workers have this greensfc. Finished runs are kept, and the same command resumes"
+            "scheduler and its workers all have this greensfc. Finished runs are kept, and the same command resumes"
         ) from error

@@ -77,7 +77,7 @@ class Simulation:
             return
         yield self._timeline.until(now)
         yield self._world.booted(now)
-        yield [m.Measured(self._traffic.measured(index - 1))]
+        yield [m.Measured(self._traffic.measured(index - 1), trusted=True)]
         yield [m.Tick()]
 
     def _tell(self, events: Iterable[m.Event], now: float) -> None:
