@@ -136,3 +136,20 @@ def test_a_narrower_link_displaces_the_flows_of_least_priority():
     narrower = [world.data["links"][0] | {"capacity_mbps": 500}, *world.data["links"][1:]]
     assert world.restart_on(world.data | {"links": narrower}) == {"f0"}
     assert way(world) == (DETOUR, "A1")
+
+
+@pytest.mark.parametrize("policy", ["auto", "always-on"])
+def test_flows_above_a_lowered_limit_run_on_and_are_not_replanned_for_ever(policy):
+    world = world_on({"A1": {}}, policy, flows=[{"rate_mbps": 700}])
+    assert world.restart_on(world.data | {"policy": {"max_link_utilization": 0.5}}) == set()
+    assert world.come_to_rest().controller.state.strained
+
+
+def test_a_spare_instance_stops_where_a_changed_network_bars_it():
+    size = {"instance_mbps": 50, "instance_cpu": 1}
+    data = written_problem(TRIANGLE, {"A1": {}, "B1": {}}, [{"target": "B", "chain": ["fw"]}], {"fw": size})
+    world = World(data, survive=("server",)).settle()
+    (standby,), (active,) = world.controller.protection().standbys, world.in_use()
+    functions = [each | {"hosts": [active]} if each["id"] == "fw" else each for each in data["functions"]]
+    world.restart_on(data | {"functions": functions})
+    assert (world.come_to_rest().controller.protection().protected, world.instances[standby]) == (False, {})

@@ -415,3 +415,35 @@ def test_health_metrics_and_the_plan_tell_of_protection_across_restarts(wired, r
         assert (client.health()["failed_servers"], len(client.health()["failed_links"])) == (["a"], 2)
         for body in ({"risk": "duct"}, {"node": "Q"}, {"node": "A", "risk": "rack"}):
             assert client.post("/v1/failures", json=body).status_code == 422
+
+
+def test_the_worker_goes_on_when_a_server_is_retired_during_its_stop(wired, triangle, flow, eventually):
+    class Stuck(Switches):
+        stuck = False
+
+        async def reroute(self, changes):
+            if self.stuck:
+                raise OSError("a switch is absent")
+            await super().reroute(changes)
+
+        def may_reach(self, server, function):
+            return False
+
+    class SlowToStop(RecordingFunctions):
+        async def stop(self, server, function):
+            stopping.set()
+            while switches.stuck:
+                await asyncio.sleep(0.005)
+
+    switches, stopping = Stuck(), threading.Event()
+    switches.functions_up = lambda server: {}
+    switches.watch_functions = lambda changed: setattr(switches, "changed", lambda server: None)
+    with wired(switches, SlowToStop(), Problem(**to_data(triangle) | {"flows": [flow("web")]})) as client:
+        switches.stuck = True
+        client.post("/v1/drains", json={"server": "a"})
+        assert stopping.wait(60)
+        network = client.get("/v1/network").json()
+        client.put("/v1/network", json=network | {"servers": network["servers"][1:]})
+        switches.stuck = False
+        eventually(lambda: client.service.crash or switches.routes["web"].stops[0].server == "c")
+        assert client.service.crash is None

@@ -179,3 +179,11 @@ def test_a_backup_of_a_running_service_is_restored_and_the_replaced_database_is_
         assert restore(source, "--db", database).exit_code == 0
         with serving() as client:
             assert list(paths(client)) == names
+
+
+def test_a_task_that_ends_is_a_trouble(serving, flow, eventually, monkeypatch):
+    with serving() as client:
+        monkeypatch.setattr(client.service.executor, "_take_next", None)
+        client.post("/v1/flows", json=flow("web"))
+        eventually(lambda: client.get("/health").status_code == 503)
+        assert "a task of the service has ended: TypeError" in client.get("/health").text

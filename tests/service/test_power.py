@@ -6,6 +6,7 @@ from support.recording import RecordingFunctions, RecordingNetwork
 from greensfc import Flow
 from greensfc.control.drivers import Drivers
 from greensfc.drivers.calls import CallError
+from greensfc.service.optimiser import OptimiserError
 
 pytestmark = pytest.mark.usefixtures("in_process")
 
@@ -87,3 +88,44 @@ def test_a_server_that_someone_powers_on_is_taken_into_use_unless_it_is_drained(
         assert room.calls == []
         client.post("/v1/drains", json={"server": "c", "end": True})
         eventually(lambda: client.get("/v1/servers").json()["servers"][1]["power"] == "on")
+
+
+def test_each_try_of_a_power_off_needs_the_other_servers_confirmed(powered, eventually):
+    class Stubborn(Room):
+        async def set_power(self, server, on):
+            self.calls.append((server.id, on))
+            self.unreachable.add("a")
+            raise CallError("answered 503", transient=True)
+
+    with powered(room := Stubborn(a=True, c=True)):
+        eventually(lambda: room.calls)
+        readings = room.readings
+        eventually(lambda: room.readings > readings + 40)
+        assert room.calls == [("c", False)]
+
+
+def test_a_database_that_has_it_the_wrong_way_round_leaves_the_running_server_on(powered, eventually, monkeypatch):
+    def crash(*_):
+        raise OptimiserError("it crashed")
+
+    with powered(Room(a=True, c=False)):
+        pass
+    monkeypatch.setattr("greensfc.service.optimiser.Optimiser._ask", crash)
+    with powered(room := Room(a=False, c=True)) as client:
+        eventually(lambda: host(client) == "c")
+        assert ("c", False) not in room.calls
+
+
+def test_a_failed_server_is_not_powered_off_once_it_is_drained_nor_at_a_restart(powered, eventually):
+    with powered(room := Room(a=True, c=False)) as client:
+        room.unreachable.add("c")
+        client.post("/v1/failures", json={"server": "a"})
+        eventually(lambda: host(client) == "c")
+        client.post("/v1/drains", json={"server": "a"})
+        eventually(lambda: client.get("/v1/drains").json()["drains"][0]["status"] == "drained")
+        room.unreachable.clear()
+        client.post("/v1/drains", json={"server": "a", "end": True})
+    with powered(room):
+        readings = room.readings
+        eventually(lambda: room.readings > readings + 20)
+    assert room.on["a"]

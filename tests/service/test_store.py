@@ -38,7 +38,7 @@ def test_a_full_disk_leaves_memory_and_the_network_as_the_disk_has_them(serving,
         client.portal.call(client.service.store.db.execute, "PRAGMA max_page_count = 1")
         large = flow("x" * 9000, 80)
         assert [client.post("/v1/flows", json=large).status_code for _ in range(2)] == [503, 503]
-        assert "full" in client.service.disk_trouble
+        assert "full" in client.service.journal.trouble
         assert [each["id"] for each in client.get("/v1/flows").json()["flows"]] == ["before"]
         client.portal.call(client.service.store.db.execute, "PRAGMA max_page_count = 100000")
         assert client.post("/v1/flows", json=flow("after", 80)).status_code == 201

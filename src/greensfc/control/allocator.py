@@ -124,6 +124,9 @@ class Allocator:
         finally:
             self.net.may_host[:] = self._costs.allowed[:] = before
 
+    def can_host(self, server: str, function: str) -> bool:
+        return bool(self._can_host[self.names.servers[server], self.names.functions[function]])
+
     def stand_ins(self, server: str, function: str) -> list[str]:
         """The other servers at its node that can host the function."""
         index, nodes = self.names.servers[server], self.net.servers["node"]

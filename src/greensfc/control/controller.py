@@ -156,7 +156,7 @@ class Controller:
         if not on:
             self._failures.lose_power(server, now)
         elif self._power.start([self.state.machine(server).server.id], now):
-            self._configurator.decide(f"server {server} was powered on from outside", "it may be used once it is up")
+            self._configurator.decide(f"server {server} was found powered on", "it may be used once it is up")
 
     def _server_booted(self, server: str, now: float) -> None:
         if self._power.finish_boot(server, now) and not self.replanner.resume(now):

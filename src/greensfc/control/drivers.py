@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
+from ..model.errors import InputError
 from ..model.plan import Route
 from ..model.problem import Flow, Problem, Server
 from .messages import LinkChanged, Measured, ServerChanged
@@ -63,3 +64,11 @@ class Drivers:
     functions: FunctionDriver
     #: For real equipment. It raises InputError unless that can carry this network, and returns what switches over.
     rewire: Callable[[Problem], Callable[[], None]] | None = None
+
+
+def require_scaling(problem: Problem, drivers: Drivers) -> None:
+    if any(each.sized for each in problem.functions) and not isinstance(drivers.functions, ScalingDriver):
+        raise InputError(
+            f"{type(drivers.functions).__name__}: cannot be told how many instances to run, and the problem's "
+            "functions have sizes; give it the method scale(server, function, instances)"
+        )

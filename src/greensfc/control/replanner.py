@@ -172,7 +172,8 @@ class Replanner:
             self._configurator.decide(cause, f"applied {plan}: {len(moved)} flows moved, {power_w:.6g} W as booked")
             self._tell(proposal, "applied", None)
             self._retries.run(cause)
-            state.cover.replanned(proposal.running, proposal.lost_priority)
+            if state.options.survive:
+                state.cover.replanned(proposal.running, proposal.lost_priority)
             if proposal.horizon == "long" and not self._policy.keeps_all_on:
                 self._power.stop_unused(now)
 

@@ -256,8 +256,10 @@ class State:
         kept = {name: counts for name, counts in books.kept.items() if name != server}
         if machine.power == "on":
             functions = [each.id for each in self.network.functions] if machine.functions is None else machine.functions
-            kept[server] = {name: 1 for name in functions if name not in self.hosting.on_demand}
-            kept[server] |= {name: number for name, number in machine.instances.items() if number}
+            running = {name: 1 for name in functions if name not in self.hosting.on_demand}
+            running |= {name: number for name, number in machine.instances.items() if number}
+            # What an earlier network allowed there may be barred now.
+            kept[server] = {name: n for name, n in running.items() if books.allocator.can_host(server, name)}
         books.kept = kept
 
     def declared_rates(self) -> dict[str, float]:

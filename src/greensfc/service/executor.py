@@ -61,6 +61,8 @@ class Executor:
         #: Asked until they agree, before a server is really powered off. The second is told which, and may take time.
         self.may_power_off: Callable[[], bool] = lambda: True
         self.confirm_power_off: Callable[[str], Awaitable[bool]] = lambda _: asyncio.sleep(0, True)
+        #: Whether a server's power-off is no longer wanted.
+        self.is_left_alone: Callable[[str], bool] = lambda _: False
         #: The servers whose power is about to be changed, or is being.
         self.being_switched: set[str] = set()
         #: What the worker waits for now.
@@ -195,7 +197,7 @@ class Executor:
         """Later routes may avoid whatever fails, so they join those in hand. What stops something goes on waiting."""
         steps = self.steps
         for step in list(takewhile(lambda step: isinstance(step, Stop), steps.held)):
-            if self._is_harmless(step):
+            if step in steps.held and self._is_harmless(step):  # A change of the network may have taken it out.
                 steps.held.remove(step)
                 await self._carry_out(step)
         steps.requeue_held()
@@ -243,12 +245,16 @@ class Executor:
                 self.report(outcome)
 
     async def _power_off(self, server: Server) -> m.Event | None:
-        while not (self.may_power_off() and await self.confirm_power_off(server.id) and self.may_power_off()):
-            await asyncio.sleep(LOOK_S)
-        log.info("powering off %s", server.id)
-        await self._insist(
-            f"powering off {server.id}", partial(self.drivers.power.set_power, server, False), aside=True
-        )
+        async def is_safe() -> bool:
+            while not self.is_left_alone(server.id):
+                if self.may_power_off() and await self.confirm_power_off(server.id) and self.may_power_off():
+                    return not self.is_left_alone(server.id)
+                await asyncio.sleep(LOOK_S)
+            return False
+
+        call = partial(self.drivers.power.set_power, server, False)
+        if await self._insist(f"powering off {server.id}", call, only_if=is_safe):
+            log.info("server %s is released, and powered off if that is allowed", server.id)
         return None
 
     async def _boot(self, server: Server) -> m.Event:
@@ -269,13 +275,19 @@ class Executor:
         call: Callable[[], Awaitable[None]],
         tries: int | None = None,
         between: Callable[[], Awaitable[None]] | None = None,
-        aside: bool = False,
+        only_if: Callable[[], Awaitable[bool]] | None = None,
     ) -> bool:
-        """Repeat a call, with growing pauses, until it succeeds or the tries are used up. Nothing awaits one aside."""
+        """Repeat a call, with growing pauses, until it succeeds or the tries are used up.
+
+        `only_if` is awaited before each try, for a call that runs beside the worker.
+        """
         pause, failed = FIRST_PAUSE_S, 0
         try:
             while True:
-                self.doing = self.doing if aside else what
+                if not only_if:
+                    self.doing = what
+                elif not await only_if():
+                    return False
                 try:
                     async with asyncio.timeout(CALL_S):
                         await call()

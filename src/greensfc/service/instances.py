@@ -86,7 +86,7 @@ def repeated_steps(state: State, restarted: bool) -> Iterator[Change | m.PowerOf
     """For power and for functions in slots. The last process may have died between storing a decision and its call."""
     kinds = [function.id for function in state.network.functions if function.id not in state.hosting.on_demand]
     for name, machine in state.machines.items():
-        if machine.power == "off" and restarted and not machine.drained:
+        if machine.power == "off" and restarted and not (machine.failed or machine.drained):  # Someone may be at it.
             yield m.PowerOff(name)
         elif machine.power == "on" and machine.server.slots is not None and machine.functions is not None:
             if restarted:

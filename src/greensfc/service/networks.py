@@ -7,7 +7,8 @@ from os.path import exists
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..control.books import Booking, Books
+from ..control.books import Booking
+from ..control.controller import Controller
 from ..control.parts import with_fields
 from ..model.errors import InputError
 from ..model.failures import link_between
@@ -20,17 +21,18 @@ from .store import GIVEN, Store
 class Effects(NamedTuple):
     changes: list[str]
     moves: Moves
-    applied: bool = False
+    over_limits: bool
 
     def __str__(self) -> str:
         moved, _, dropped = self.moves
         routes = f"another route for {count(len(moved), 'flow')}" + (f" ({first_few(moved)})" if moved else "")
         losses = [f"no route for {count(len(dropped), 'running flow')} ({first_few(dropped)})"] if dropped else []
+        losses += ["running flows pass the utilization limits"] if self.over_limits else []
         return "; ".join([*filter(None, [first_few(self.changes, 10)]), routes, *losses])
 
 
-def effects(old: Problem, new: Problem, before: Collection[Booking], after: Books) -> Effects:
-    return Effects(differences(old, new), moves_between(before, after))
+def effects(old: Problem, new: Problem, before: Collection[Booking], after: Controller) -> Effects:
+    return Effects(differences(old, new), moves_between(before, after.books), after.state.strained)
 
 
 def refuse_unasked(found: Effects, path: Path) -> None:

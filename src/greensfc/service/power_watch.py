@@ -30,6 +30,7 @@ class PowerWatch:
         self._confirmed: set[str] = set()
         self._turn = asyncio.Lock()
         self._last_round_began = 0.0
+        self._power_was_lost = False
 
     def attach(self, executor: Executor, dead: dict[str, list[str]]) -> None:
         """`dead` holds the servers that their ports have shown to have failed."""
@@ -83,7 +84,16 @@ class PowerWatch:
                 began, servers = time.monotonic(), list(self._reader.readable)
                 self._faults = {server: why for server, why in self._faults.items() if server in servers}
                 await asyncio.gather(*map(self._read, servers))
+                if self._power_was_lost:
+                    self._use_what_runs()
                 self._last_round_began = began
+
+    def _use_what_runs(self) -> None:
+        """A server that was to be powered off may now be the only one that is up."""
+        self._power_was_lost, state = False, self._state()
+        for server in state.usable("off") if state else ():
+            if server.id in self._confirmed:
+                self._executor.report(m.PowerChanged(server.id, on=True))
 
     async def _read(self, server: str) -> None:
         before = self._belief(server)
@@ -115,6 +125,7 @@ class PowerWatch:
         if not is_on:
             if machine.power == "on" or (server in self._dead and server in self._left_on):
                 self._dead.pop(server, None)  # Its ports were right, but it only needs a boot.
+                self._power_was_lost = True
                 executor.report(m.PowerChanged(server, on=False))
             self._left_on.discard(server)
         elif machine.power == "on":

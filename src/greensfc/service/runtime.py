@@ -6,32 +6,30 @@ import secrets
 import sqlite3
 import time
 from collections import Counter
-from collections.abc import AsyncIterator, Callable, Iterable, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
-from copy import deepcopy
+from collections.abc import AsyncIterator, Callable, Iterable
+from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 from pydantic import TypeAdapter
 
 from ..control import messages as m
-from ..control.books import Booking, Books
+from ..control.books import Books
 from ..control.controller import Controller
-from ..control.document import to_document
-from ..control.drivers import Drivers, PowerReader, ScalingDriver
+from ..control.drivers import Drivers, PowerReader, require_scaling
 from ..control.hosting import Counts
-from ..control.parts import with_fields
 from ..control.replan import Proposal
 from ..control.state import Options, State
 from ..model.errors import InputError
 from ..model.problem import Flow, Problem
-from ..model.tariffs import Tariffs
 from . import networks
 from .backlog import Step
+from .changeover import Changeover
 from .executor import Executor
 from .failover import Failover, Gathering, failed_parts, free_to_go
 from .inbox import Inbox
 from .instances import Instances, repeated_steps
+from .journal import Journal
 from .liveness import Liveness
 from .power_watch import PowerWatch
 from .searches import Searches
@@ -61,21 +59,22 @@ class Service:
         self.searches = Searches(bool(options.survive), self._answer, self.record)
         self.optimiser = self.searches.optimiser
         self.events: Counter[str] = Counter()
-        #: Why the last write failed, until one succeeds.
-        self.disk_trouble: str | None = None
+        self.journal = Journal(store)
+        #: Why one of its own tasks has ended, which is a fault in greensfc; and who is told then.
+        self.crash: str | None = None
+        self.on_crash: Callable[[], None] = lambda: None
         self._run, self._changes = secrets.token_hex(4), 0
         self._inbox = Inbox(self._handle_reported, self.record)
         self.report = self._inbox.report
-        #: What waits for the disk during a failover: the entries, and the reported events that made them.
-        self._entries: list[Entry] = []
+        #: The reported events whose entries wait for the disk during a failover.
         self._handled: list[m.Event] = []
         self._controller: Controller | None = None
         self._liveness: Liveness | None = None
         self.power_watch = PowerWatch(drivers.power, self._state) if isinstance(drivers.power, PowerReader) else None
         with networks.reading(store):
-            self._open(problem, accept_changes)
+            network_changed = self._open(problem, accept_changes)
             counts, dead = store.part(INSTANCES) or {}, store.part(DEAD) or {}
-        _require_scaling(self.problem, drivers)
+        require_scaling(self.problem, drivers)
         state = self.controller.state
         instances = Instances(state.hosting, counts, self._keep_instances)
         instances.follow(state)
@@ -89,13 +88,14 @@ class Service:
             name: (each.flow, each.route) for name, each in state.books.bookings.items() if each.route
         }
         try:
-            actions = self._start()
+            actions = self._start(network_changed)
         except Unavailable as error:
             raise InputError(f"{store.path}: {error}") from None
         if self.resumed:  # A displaced flow goes straight to its new route, with no time in which it has none.
             self._first_routes |= {name: (f, route) for name, (f, route) in free_to_go(actions).items() if f and route}
 
-    def _open(self, given: Problem, accept_changes: bool) -> None:
+    def _open(self, given: Problem, accept_changes: bool) -> bool:
+        """Returns whether the network differs from the stored one."""
         store = self.store
         document = store.document()
         self.resumed = document is not None
@@ -104,18 +104,20 @@ class Service:
         if self.power_watch:
             self.problem = self.power_watch.as_found(self.problem, known=document["machines"] if document else ())
         self._load()
-        self._changes_network = False
         if not (stored := store.network() if self.resumed else None):
-            return
-        self._changes_network = bool(networks.differences(stored, self.problem))
-        if not accept_changes and (self._changes_network or self.controller.displaces_flows):
-            trial = self._new_controller(self.problem, store.bookings(), document)
-            trial.handle(m.Started(), time.time())
-            networks.refuse_unasked(networks.effects(stored, self.problem, store.bookings(), trial.books), store.path)
+            return False
+        differs = bool(networks.differences(stored, self.problem))
+        if not accept_changes and (differs or self.controller.displaces_flows):
+            self.controller.handle(m.Started(), time.time())  # Only to see what it would do.
+            networks.refuse_unasked(
+                networks.effects(stored, self.problem, store.bookings(), self.controller), store.path
+            )
+            self._load()
+        return differs
 
     def _attach_witnesses(self, dead: dict[str, list[str]]) -> None:
         executor, books = self.executor, self.controller.books
-        executor.may_power_off = self._replacements_are_up
+        executor.may_power_off, executor.is_left_alone = self._replacements_are_up, self._is_left_alone
         if {"node", "risk"} & set(self._options.survive):
             executor.report_seen = Gathering(self.report)
         if executor.switches:
@@ -141,6 +143,11 @@ class Service:
             return self.controller.state
         return None
 
+    def _is_left_alone(self, server: str) -> bool:
+        """A failed server may never obey, and must not be powered off once someone is working on it."""
+        machine = state.machines.get(server) if (state := self._state()) else None
+        return bool(machine and machine.failed and machine.drained)
+
     def _replacements_are_up(self) -> bool:
         """False while anything boots or starts, or a search may yet want a server back to make good a loss."""
         controller = self._controller
@@ -156,34 +163,24 @@ class Service:
         """Changes whenever the plan does."""
         return f"{self._run}-{self._changes}"
 
-    def _new_controller(
-        self, problem: Problem, bookings: Iterable[Booking] | None, document: dict[str, Any] | None
-    ) -> Controller:
-        return Controller(problem, self.policy, self._options, bookings, deepcopy(document))
-
     def _load(self) -> None:
         document = self.store.document()
-        controller = self._new_controller(self.problem, None if document is None else self.store.bookings(), document)
+        bookings = None if document is None else self.store.bookings()
+        controller = Controller(self.problem, self.policy, self._options, bookings, document)
         for flow, figures in self.store.figures().items():
             controller.state.knowledge.set_figures(flow, figures)
-        self._use(controller)
-
-    def _use(self, controller: Controller) -> None:
-        self._stored_parts: dict[str, Any] = {}
-        self._stored_knowledge: tuple[object, ...] = ()
-        self._started = False
-        self._controller = controller
+        self._controller, self._started = controller, False
 
     def _keep_instances(self, counts: dict[str, Counts]) -> None:
-        with suppress(Unavailable), self.writing():
+        with suppress(Unavailable), self.journal.writing():
             self.store.put_parts({INSTANCES: counts})
 
-    def _start(self) -> list[m.Action]:
-        with self.writing():  # While the disk still fails, this spares loading every flow again for each request.
+    def _start(self, network_changed: bool = False) -> list[m.Action]:
+        with self.journal.writing():  # While the disk still fails, this spares loading every flow for each request.
             self.store.put_parts({STARTED: time.time()})
-        actions, _ = self._decide(m.Started(self._changes_network))
+        actions, _ = self._decide(m.Started(network_changed))
         self._store()
-        self._started, self._changes_network = True, False
+        self._started = True
         for replan in self.store.replans():
             if replan.status == "booting":
                 self._handle(self._accepted(replan.id))
@@ -192,55 +189,23 @@ class Service:
     def _accepted(self, name: str) -> m.Event:
         return m.Proposed(ON_REQUEST, replace(PROPOSAL.validate_json(self.store.proposal(name)), name=name))
 
-    def change_network(self, network: Problem, go_ahead: Callable[[networks.Effects], bool]) -> networks.Effects:
-        """Work out what it would do to the flows, and then do it, in one transaction, if `go_ahead` says so."""
-        old, drivers, now = self.ready(), self.executor.drivers, time.time()
-        Tariffs(network).require(self._options.minimize)
-        _require_scaling(network, drivers)
-        added = {server.id for server in network.servers} - old.state.machines.keys()
-        network = with_fields(network, flows=())
-        if drivers.rewire:  # A real server is not believed to be up until it has been seen to be.
-            network = networks.with_power(network, dict.fromkeys(added, False))
-        bookings = list(old.books.bookings.values())
-        controller = self._new_controller(network, bookings, to_document(old.state))
-        matched = tuple(each.flow for each in bookings if each.flow.match)
-        switch_over = drivers.rewire(with_fields(network, flows=matched)) if drivers.rewire else lambda: None
-        actions = controller.handle(m.Started(network_changed=True), now)
-        effects = networks.effects(self.problem, network, bookings, controller.books)
-        if networks.stored_form(network) == networks.stored_form(self.problem) and not drivers.rewire:
-            return effects._replace(applied=go_ahead(effects))
-        if not go_ahead(effects):
-            return effects
-        earlier, self.problem, self._changes_network = self.problem, network, True
-        self._use(controller)
+    def change_over(self, change: Changeover) -> None:
+        """Store the new network with all that follows from it, and only then tell the drivers."""
+        earlier, state = self.problem, change.controller.state
+        self.problem, self._controller = change.network, change.controller
         try:
-            self._stage(m.Started(), [m.Decided("the network was changed", str(effects)), *actions], now)
+            self._stage(m.Started(network_changed=True), change.actions, time.time())
             self._store()
         except Unavailable:
             self.problem = earlier
             raise
-        finally:
-            self._changes_network = False
-        self._started = True
         self._changes += 1
-        self.executor.follow(controller.state)
+        self.executor.follow(state)
         if self._liveness:
-            self._liveness.leave_to_operator(self._liveness.dead.keys() - controller.state.machines.keys())
+            self._liveness.leave_to_operator(self._liveness.dead.keys() - state.machines.keys())
         if self.power_watch:
-            self.power_watch.expect_off(added)
-        switch_over()
-        return effects._replace(applied=True)
-
-    @contextmanager
-    def writing(self) -> Iterator[None]:
-        try:
-            with self.store.transaction():
-                yield
-        except sqlite3.Error as error:
-            if self.disk_trouble is None:
-                log.error("the database cannot be written: %s", error)
-            self.disk_trouble = str(error)
-            raise Unavailable(f"the database cannot be written: {error}; nothing was changed") from error
+            self.power_watch.expect_off(change.added_servers)
+        change.rewire()
 
     def ready(self) -> Controller:
         """The controller, able to take events."""
@@ -319,37 +284,20 @@ class Service:
         relearnt: Iterable[str] = (),
         receipt: tuple[Key, Answer] | None = None,
     ) -> None:
-        controller, parts = self.controller, self._changed_parts(event)
-        entry = Entry(
-            time=now,
-            decisions=[(each.cause, each.outcome) for each in actions if isinstance(each, m.Decided)],
-            bookings=controller.touched,
-            parts=parts,
-            figures={}
-            if "knowledge" in parts
-            else {name: controller.state.knowledge.figures(name) for name in relearnt},
-            receipt=receipt,
-            replans=[each for each in actions if isinstance(each, m.ReplanStatus)],
-            changes_network=self._changes_network,
-        )
-        if entry:
-            self._entries.append(entry)
+        controller = self.controller
+        own_parts: dict[str, Any] = {DEAD: dict(self._liveness.dead)} if self._liveness else {}
+        if isinstance(event, m.Started):
+            own_parts |= {NETWORK: networks.stored_form(self.problem), GIVEN: self._given}
+        self.journal.add_event(controller, event, actions, now, own_parts, relearnt, receipt)
         self.executor.stage([each for each in actions if isinstance(each, Step)], bool(failed_parts(event)))
         self.searches.stage(controller, actions)
 
     def _store(self) -> None:
         """Write what was decided, and only then let it be carried out."""
-        entries, self._entries = self._entries, []
         handled, self._handled = self._handled, []
         stored = False
         try:
-            if entries:
-                with self.writing():
-                    for entry in entries:
-                        self.store.put(entry)
-                self.disk_trouble = None
-                for cause, outcome in (each for entry in entries if not entry.logged for each in entry.decisions):
-                    log.info("%s: %s", cause, outcome)
+            self.journal.flush()
             stored = True
         finally:
             self.executor.release(stored)
@@ -362,29 +310,13 @@ class Service:
         with suppress(Unavailable):
             self._store()
 
-    def _changed_parts(self, event: m.Event) -> dict[str, Any]:
-        """The parts of the document to write. The knowledge base is large, so it waits until the whole has changed."""
-        controller = self.controller
-        parts = to_document(controller.state)
-        if self._liveness:
-            parts[DEAD] = dict(self._liveness.dead)
-        knowledge = parts.pop("knowledge")
-        earlier, self._stored_parts = self._stored_parts, parts
-        edition = controller.state.knowledge.updated_at, controller.monitoring.looks
-        if isinstance(event, m.Started | m.Measured | m.Tick) and edition != self._stored_knowledge:
-            self._stored_knowledge = edition
-            parts = parts | {"knowledge": knowledge}
-        if isinstance(event, m.Started):
-            parts = parts | {NETWORK: networks.stored_form(self.problem), GIVEN: self._given}
-        return parts if parts != earlier or self.disk_trouble else {}
-
     def record(self, cause: str, outcome: str) -> None:
         log.warning("%s: %s", cause, outcome)
-        entry = Entry(time.time(), [(cause, outcome)], logged=True)
+        entry = Entry(time.time(), [(cause, outcome)])
         if self.failover.under_way:
-            self._entries.append(entry)
+            self.journal.add(entry)
             return
-        with suppress(Unavailable), self.writing():
+        with suppress(Unavailable), self.journal.writing():
             self.store.put(entry)
 
     @asynccontextmanager
@@ -393,6 +325,8 @@ class Service:
         jobs += [self.power_watch.run()] if self.power_watch else []
         async with self.searches.running():
             tasks = [asyncio.create_task(job) for job in jobs]
+            for task in tasks:
+                task.add_done_callback(self._note_crash)
             try:
                 yield
             finally:
@@ -401,6 +335,12 @@ class Service:
                     task.cancel()
                 await asyncio.gather(*tasks, return_exceptions=True)
         self.store.close()
+
+    def _note_crash(self, task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            log.error("a task of the service has ended, which is a fault in greensfc", exc_info=error)
+            self.crash = repr(error)
+            self.on_crash()
 
     async def _tick(self) -> None:
         while True:
@@ -415,14 +355,6 @@ class Service:
         await self.failover.give_way()
         if asker is self._controller:
             self.report(event)
-
-
-def _require_scaling(problem: Problem, drivers: Drivers) -> None:
-    if any(each.sized for each in problem.functions) and not isinstance(drivers.functions, ScalingDriver):
-        raise InputError(
-            f"{type(drivers.functions).__name__}: cannot be told how many instances to run, and the problem's "
-            "functions have sizes; give it the method scale(server, function, instances)"
-        )
 
 
 def _has_failed(state: State, server: str) -> bool:

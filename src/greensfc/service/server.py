@@ -5,6 +5,7 @@ import socket
 import sys
 from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import uvicorn
@@ -80,7 +81,11 @@ def run_server(
         address = f"[{host}]" if ":" in host else host
         on_listening(f"{'https' if tls else 'http'}://{address}:{listener.getsockname()[1]}", service)
         begin_logging()
-        uvicorn.Server(config).run([listener])
+        server = uvicorn.Server(config)
+        service.on_crash = partial(setattr, server, "should_exit", True)  # A restart mends what going on cannot.
+        server.run([listener])
+        if service.crash:
+            raise SystemExit(1)
 
 
 def _keep_pauses_short() -> None:

@@ -10,6 +10,7 @@ from ..model.plan import Route
 from ..model.problem import Flow, Item, Problem
 
 MOST_IN_A_BATCH = 10_000
+_OVER_LIMITS = "Running flows fit their links and servers, but pass the utilization limits until a replan mends that."
 _OTHER_INSTANCE = "Those of them that would meet another instance of a function."
 
 
@@ -237,6 +238,7 @@ class NetworkChange(BaseModel):
     other_instance: list[str] = Field(description=_OTHER_INSTANCE)
     warning: str | None = Field(description="What those lose.")
     dropped: list[str] = Field(description="The running flows that are left to wait for room.")
+    over_limits: bool = Field(description=_OVER_LIMITS)
 
 
 class ServerStatus(BaseModel):
@@ -301,6 +303,7 @@ class Health(BaseModel):
     flows: int
     waiting: int
     underbooked: int = Field(description="How many flows run, but are booked below what they ask for or send.")
+    over_limits: bool = Field(description=_OVER_LIMITS)
     replanning: bool
     pending_actions: int
     installed: bool = Field(description="True once the network is confirmed to hold the plan of this revision.")

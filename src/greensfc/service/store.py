@@ -89,8 +89,6 @@ class Entry(NamedTuple):
     receipt: tuple[Key, Answer] | None = None
     replans: Sequence[ReplanStatus] = ()
     changes_network: bool = False
-    #: Whether its decisions are in the log already.
-    logged: bool = False
 
     def __bool__(self) -> bool:
         return any(self[1:])
@@ -158,8 +156,7 @@ class Store:
             rows = [(flow, json.dumps(figures)) for flow, figures in entry.figures.items()]
             self.db.executemany("REPLACE INTO figures VALUES (?, ?)", rows)
         if entry.changes_network:
-            self._end_replans("previewed", "expired", "the network has changed")
-            self._end_replans("booting", "dropped", "the network has changed")
+            self._end_open_replans(entry.time, "the network has changed")
         for each in entry.replans:
             self._set_status(each.name, each.status, each.reason)
         if entry.parts:
@@ -250,10 +247,13 @@ class Store:
         """Of a replan that is previewed or booting."""
         return str(self.db.execute("SELECT proposal FROM replans WHERE name = ?", (name,)).fetchone()[0])
 
-    def _end_replans(self, status: str, outcome: str, reason: str) -> None:
+    def _end_open_replans(self, time: float, reason: str) -> None:
         for each in self.replans():
-            if each.status == status:
-                self._set_status(each.id, outcome, reason)
+            if each.status == "previewed":
+                self._set_status(each.id, "expired", reason)
+            elif each.status == "booting":
+                self._set_status(each.id, "dropped", reason)
+                self.add_history(time, [(f"requested, as replan {each.id}", f"dropped the plan: {reason}")])
 
     def _set_status(self, name: str, status: str, reason: str | None) -> None:
         query = "UPDATE replans SET status = ?, reason = ?, proposal = iif(?, proposal, '') WHERE name = ?"

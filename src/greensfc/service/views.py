@@ -49,7 +49,7 @@ def _drain(service: Service, part: Failure) -> Drain:
     state, executor = service.controller.state, service.executor
     installed = (name for name, (_, route) in executor.steps.installed.items() if part.touches(route))
     names = sorted({*flows_on(state.books, part), *installed})
-    is_stopping = any(name in executor.being_switched and not state.machines[name].failed for name in part.servers)
+    is_stopping = not executor.being_switched.isdisjoint(part.servers)
     is_released = executor.has_started and not state.draining.taken_by(part).number
     return Drain(
         server=next(iter(part.servers), None),
@@ -101,8 +101,10 @@ def totals(books: Books) -> Totals:
 def health(service: Service) -> Health:
     controller = service.controller
     troubles = [f"{what} fails: {why}" for what, why in service.executor.troubles.items()]
-    if service.disk_trouble:
-        troubles.append(f"writing the database fails: {service.disk_trouble}")
+    if service.journal.trouble:
+        troubles.append(f"writing the database fails: {service.journal.trouble}")
+    if service.crash:
+        troubles.append(f"a task of the service has ended: {service.crash}")
     if (lag_s := service.executor.lag_s) > MOST_LAG_S:
         troubles.append(f"the network is {lag_s:.0f} s behind the plan, and waits for: {service.executor.doing}")
     troubles += service.power_watch.troubles if service.power_watch else []
@@ -115,6 +117,7 @@ def health(service: Service) -> Health:
         flows=len(controller.books.bookings),
         waiting=len(controller.books.waiting),
         underbooked=len(controller.books.underbooked),
+        over_limits=controller.state.strained,
         replanning=bool(service.optimiser.tasks or controller.replanner.busy),
         pending_actions=service.executor.backlog,
         installed=not service.executor.backlog and (network is None or network.in_step),

@@ -2,7 +2,8 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 
 from os_ken.ofproto import ofproto_v1_3_parser as parser
 
@@ -14,7 +15,9 @@ from ..inventory import Inventory
 from . import wire
 from .meter import Meter
 from .rules import Key, Rule, reply_match
-from .session import DATAPATH, Session
+from .session import DATAPATH, RefusedError, Session, SwitchError
+
+FLOW_COUNTERS = "flow counters"
 
 
 def by_flow(
@@ -40,6 +43,8 @@ class Monitor:
         self._overloaded: set[tuple[str, str]] = set()
         self._rule_meters: dict[str, Meter[tuple[int, Key]]] = {}
         self._port_meters: dict[str, Meter[int]] = {}
+        #: By node and what was asked for, why the switch refuses it.
+        self._refusals: dict[tuple[str, str], str] = {}
         self.wire(problem, inventory)
 
     def wire(self, problem: Problem, inventory: Inventory) -> None:
@@ -58,6 +63,24 @@ class Monitor:
 
     def forget(self, rule: Rule) -> None:
         self._rule_meters[rule.node].forget((rule.cookie, rule.key))
+
+    @contextmanager
+    def asking(self, node: str, what: str) -> Iterator[None]:
+        """A refusal goes into the history once. A session that ends has an entry of its own."""
+        try:
+            yield
+        except RefusedError as error:
+            if self._refusals.get((node, what)) != str(error):
+                self.record(f"switch {node} gives no {what}", str(error))
+            self._refusals[node, what] = str(error)
+        except SwitchError:
+            pass
+        else:
+            self._refusals.pop((node, what), None)
+
+    def troubles(self, connected: Container[str]) -> list[str]:
+        refusals = ((node, why) for (node, what), why in self._refusals.items() if what == FLOW_COUNTERS)
+        return [f"switch {node} gives no {FLOW_COUNTERS}: {why}" for node, why in refusals if node in connected]
 
     async def flow_rates(self, node: str, session: Session) -> dict[tuple[int, Key], float]:
         """By cookie and key of the rules at the edge, which count a packet before it has a label."""

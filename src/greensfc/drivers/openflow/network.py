@@ -3,8 +3,8 @@
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 from os_ken.ofproto import ofproto_v1_3_parser as parser
@@ -19,18 +19,17 @@ from ..switched import Changes, NetworkStatus, SwitchStatus
 from . import wire
 from .installer import Installer, Progress
 from .listener import Listener
-from .monitor import Monitor, by_flow
+from .monitor import FLOW_COUNTERS, Monitor, by_flow
 from .ports import Ports
 from .repair import have_one_chain, send_repair
 from .rules import COOKIE_PREFIX, Key, flow_cookie, guard_rules, two_way_functions
-from .session import DATAPATH, RefusedError, Session, SwitchError, is_up
+from .session import DATAPATH, Session, SwitchError, is_up
 from .tables import UNKNOWN_OUTPUT, Rules, Tables
 
 #: How often whole tables are read. Each poll compares only the number of our rules.
 AUDIT_S = 60.0
 #: Flows that are compiled before the event loop gets a turn.
 AT_A_TIME = 20
-FLOW_COUNTERS = "flow counters"
 log = logging.getLogger(__name__)
 
 
@@ -70,8 +69,6 @@ class OpenFlowNetwork:
         self._server: asyncio.Server | None = None
         self._tasks: set[asyncio.Task[Any]] = set()
         self._turned_away: set[str] = set()
-        #: By node and what was asked for, why the switch refuses it.
-        self._refusals: dict[tuple[str, str], str] = {}
         self._wake: Callable[[], None] = lambda: None
 
     def prepare(self, waiting: Iterable[Flow], record: Callable[[str, str], None], wake: Callable[[], None]) -> None:
@@ -166,11 +163,7 @@ class OpenFlowNetwork:
             for node in self._ports.edges_down()
             if (flows := self._flows_at(node))
         )
-        troubles += (
-            f"switch {node} gives no {what}: {why}"
-            for (node, what), why in self._refusals.items()
-            if what == FLOW_COUNTERS and node in self._sessions
-        )
+        troubles += self._monitor.troubles(self._sessions)
         return NetworkStatus(switches, in_step, troubles, self._monitor.arc_mbps)
 
     def may_reach(self, server: str, function: str | None) -> bool:
@@ -353,30 +346,16 @@ class OpenFlowNetwork:
     async def _poll(self, node: str, session: Session, audit: bool) -> dict[tuple[int, Key], float]:
         """A switch that refuses one kind of request is still asked the others."""
         rates = {}
-        with self._asking(node, FLOW_COUNTERS):
+        with self._monitor.asking(node, FLOW_COUNTERS):
             rates = await self._monitor.flow_rates(node, session)
-        with self._asking(node, "port counters"):
+        with self._monitor.asking(node, "port counters"):
             await self._monitor.read_ports(node, session)
-        with self._asking(node, "count of rules"):
+        with self._monitor.asking(node, "count of rules"):
             audit |= await self._has_drifted(node, session)
         if audit:
-            with self._asking(node, "table"):
+            with self._monitor.asking(node, "table"):
                 await self._audit(node, session)
         return rates
-
-    @contextmanager
-    def _asking(self, node: str, what: str) -> Iterator[None]:
-        """A refusal goes into the history once. A session that ends has an entry of its own."""
-        try:
-            yield
-        except RefusedError as error:
-            if self._refusals.get((node, what)) != str(error):
-                self._monitor.record(f"switch {node} gives no {what}", str(error))
-            self._refusals[node, what] = str(error)
-        except SwitchError:
-            pass
-        else:
-            self._refusals.pop((node, what), None)
 
     async def _has_drifted(self, node: str, session: Session) -> bool:
         (ours,) = await session.ask(wire.count_request())

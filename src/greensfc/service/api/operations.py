@@ -1,6 +1,5 @@
 """Looking after a running network: drains, changes of the network, and backups."""
 
-from collections.abc import Callable
 from typing import Annotated
 
 from fastapi import FastAPI, Query, Response
@@ -9,12 +8,20 @@ from ...control import messages as m
 from ...model.failures import Failure
 from ...model.problem import Problem
 from .. import networks, shapes, views
+from ..changeover import Changeover, work_out
 from ..guard import Refusal
 from ..runtime import Service
 from ..store import Answer
 from .common import KeyHeader, answers, as_json, decisions_in, earlier_answer, key_of
 
 SQLITE = "application/vnd.sqlite3"
+
+
+def _shown(effects: networks.Effects, applied: bool) -> shapes.NetworkChange:
+    changes, moves, over_limits = effects
+    return shapes.NetworkChange(
+        applied=applied, changes=changes, warning=moves.warning, over_limits=over_limits, **moves._asdict()
+    )
 
 
 def add_routes(app: FastAPI, service: Service) -> None:
@@ -39,17 +46,15 @@ def add_routes(app: FastAPI, service: Service) -> None:
         """The network in force."""
         return as_json(200, {"version": service.problem.version} | networks.stored_form(service.problem))
 
-    def change(body: shapes.Network, go_ahead: Callable[[networks.Effects], bool]) -> shapes.NetworkChange:
-        effects = service.change_network(Problem.model_construct(**vars(body)), go_ahead)
-        moves = effects.moves
-        return shapes.NetworkChange(
-            applied=effects.applied, changes=effects.changes, warning=moves.warning, **moves._asdict()
+    def changeover_to(body: shapes.Network) -> Changeover:
+        return work_out(
+            service.ready(), service.problem, Problem.model_construct(**vars(body)), service.executor.drivers
         )
 
     @app.post("/v1/network/preview", response_description="What would happen.")
     async def preview_network(body: shapes.Network) -> shapes.NetworkChange:
         """Say which flows another network would move, or leave without a route. Nothing changes."""
-        return change(body, lambda _: False)
+        return _shown(changeover_to(body).effects, applied=False)
 
     changed = {200: "In force.", 409: "Running flows would lose their routes."}
 
@@ -59,13 +64,13 @@ def add_routes(app: FastAPI, service: Service) -> None:
         force: Annotated[bool, Query(description="Go ahead even if running flows lose their routes.")] = False,
     ) -> shapes.NetworkChange:
         """Add, change or retire nodes, links, functions and servers. Flows keep the routes that still hold."""
-
-        def go_ahead(effects: networks.Effects) -> bool:
-            if effects.moves.dropped and not force:
-                raise Refusal(409, f"that would mean: {effects}; drain those parts first, or add ?force=true")
-            return True
-
-        return change(body, go_ahead)
+        change = changeover_to(body)
+        if change.effects.moves.dropped and not force:
+            raise Refusal(409, f"that would mean: {change.effects}; drain those parts first, or add ?force=true")
+        is_repeat = networks.stored_form(change.network) == networks.stored_form(service.problem)
+        if service.executor.drivers.rewire or not is_repeat:  # The inventory may have changed alone.
+            service.change_over(change)
+        return _shown(change.effects, applied=True)
 
     backed_up = {"description": "A file for `greensfc restore`.", "content": {SQLITE: {}}}
 

@@ -57,7 +57,7 @@ def add_routes(app: FastAPI, service: Service) -> None:
             preview.moved, preview.other_instance, preview.warning = moves.moved, moves.other_instance, moves.warning
             preview.boots = controller.replanner.not_up(books)
         answer = Answer(201, preview.model_dump())
-        with service.writing():
+        with service.journal.writing():
             service.store.add_replan(preview.id, PROPOSAL.dump_json(proposal).decode())
             if key:
                 service.store.add_receipt(key, answer)
