@@ -83,7 +83,7 @@ def test_room_on_a_link_boots_the_server_that_a_waiting_flow_also_needs():
     assert booked(world.come_to_rest()) == {"b": 900}
 
 
-@pytest.mark.parametrize("absurd", [5000, 1e9])
+@pytest.mark.parametrize("absurd", [1900, 5000, 1e9])
 def test_one_absurd_reading_starts_no_server_and_leaves_no_trace(absurd):
     servers = {"A1": {"cpu": 300}, "B1": {"state": "off"}}
     world = world_with(servers=servers, chain=["fw"], a=100, b=100)

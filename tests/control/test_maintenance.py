@@ -153,3 +153,11 @@ def test_a_spare_instance_stops_where_a_changed_network_bars_it():
     functions = [each | {"hosts": [active]} if each["id"] == "fw" else each for each in data["functions"]]
     world.restart_on(data | {"functions": functions})
     assert (world.come_to_rest().controller.protection().protected, world.instances[standby]) == (False, {})
+
+
+def test_a_flow_that_a_replan_moves_does_not_keep_its_old_path_with_a_spur():
+    links = {ends: {} for ends in ("AC", "CD", "DE", "EB", "CF", "FB")}
+    world = world_on({"D1": {}, "F1": {"active_w": 900, "state": "off"}}, links=links)
+    assert way(world) == (tuple("ACDEB"), "D1")
+    world.send(m.DrainChanged(Failure(servers=("D1",)), drained=True))
+    assert way(world.settle()) == (tuple("ACFB"), "F1")

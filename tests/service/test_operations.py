@@ -34,7 +34,7 @@ def test_a_batch_is_added_whole_or_not_at_all_and_by_priority(serving, flow):
     ]
     with serving() as client:
         for bad, words in (
-            (flow("q", target="Q"), "'Q'"),
+            (flow("q", target="Q"), "flows[3] 'q'"),
             (flows[0], "is taken"),
             (flows[0] | {"id": "q"}, "overlaps"),
         ):
@@ -44,6 +44,8 @@ def test_a_batch_is_added_whole_or_not_at_all_and_by_priority(serving, flow):
             answer = client.post("/v1/flows/batch", json={"flows": flows}).json()
             assert (answer["admitted"], list(answer["waiting"])) == (2, ["x"])
         assert client.post("/v1/flows/batch", json={"flows": [flow("x")]}).status_code == 409
+        client.put("/v1/flows/y", json=flows[1] | {"rate_mbps": 500})
+        assert [each["id"] for each in client.get("/v1/flows?status=underbooked").json()["flows"]] == ["y"]
         client.put("/v1/flows/batch", json=flow("batch", 1))
         assert client.get("/v1/flows/batch").json()["id"] == "batch"
 
@@ -175,6 +177,8 @@ def test_a_backup_of_a_running_service_is_restored_and_the_replaced_database_is_
         refused = restore(bad, "--db", database)
         assert (refused.exit_code, "bad.db: is not a backup" in refused.stderr) == (2, True), refused.stderr
     assert database.read_bytes() == before
+    (problem := tmp_path / "net.json").write_text("{}")
+    assert ("is not a database" in restore(backup, "--db", problem).stderr, problem.read_text()) == (True, "{}")
     for source, names in ((backup, ["early"]), (tmp_path / "state.db.replaced-1", ["early", "late"])):
         assert restore(source, "--db", database).exit_code == 0
         with serving() as client:

@@ -63,7 +63,7 @@ class Admission:
         state, books = self._state, self._state.books
         self._add(flows)
         self._place_displaced()
-        for name, booking in books.bookings.items():  # Version 0.1 did not store which flows are underbooked.
+        for name, booking in books.bookings.items():  # Schemas 1 and 2 did not store which flows are underbooked.
             if not (booking.reason or state.knowledge.knows(name)):
                 self._mark_if_underbooked(booking)
         if flows:
@@ -151,13 +151,13 @@ class Admission:
 
     def _validate_together(self, flows: Sequence[Flow]) -> None:
         faults, valid = list[str](), dict[str, None]()
-        for flow in flows:
+        for number, flow in enumerate(flows):
             try:
                 if flow.id in valid or flow.id in self._state.books.bookings:
                     raise InputError(f"flow {quote(flow.id)}, id: is taken; give each flow its own")
                 self._validate(flow)
             except InputError as error:
-                faults += error.faults
+                faults += (fault.replace("flows[0]", f"flows[{number}]", 1) for fault in error.faults)
             else:
                 self._claim(flow)
                 valid[flow.id] = None

@@ -36,7 +36,7 @@ class Failures:
         self._power = power
         self._replanner = replanner
 
-    def change(self, failure: Failure, up: bool, now: float, how: str = "failed") -> None:
+    def change(self, failure: Failure, up: bool, now: float, how: str | None = None) -> None:
         state = self._state
         named = failure._replace(links=tuple(link_between(*ends) for ends in failure.links))
         servers, arcs = parts_named(failure, state.network)
@@ -54,9 +54,9 @@ class Failures:
             self._power.reset(server.id, now)
         state.cover.start_afresh()
         if up:
-            self.returned(f"{name_of(failure, state.network)} returned", changed, now)
+            self.returned(f"{name_of(failure, state.network)} {how or 'returned'}", changed, now)
         else:
-            self._failed(f"{name_of(failure, state.network)} {how}", named, changed)
+            self._failed(f"{name_of(failure, state.network)} {how or 'failed'}", named, changed)
 
     def lose_power(self, server: str, now: float) -> None:
         """It fails, and returns at the next tick as a server that is off, so that it can be booted again."""
@@ -68,7 +68,7 @@ class Failures:
 
     def tick(self, now: float) -> None:
         for server in [name for name, machine in self._state.machines.items() if machine.returns]:
-            self.change(Failure(servers=(server,)), True, now)
+            self.change(Failure(servers=(server,)), True, now, "can be booted")
         for server in self._power.overdue(now):
             self.change(Failure(servers=(server,)), False, now, "did not boot")
 

@@ -72,7 +72,9 @@ class Maintenance:
         state.books.edit()  # Repairs may have counted on it.
         state.cover.start_afresh()
         state.news.flows_changed = True
-        self._configurator.decide(f"draining {part}", "no flow uses it")
+        self._configurator.decide(
+            f"draining {part}", "the plan no longer uses it; begin work only once its status is drained"
+        )
 
 
 def each_of(parts: Failure) -> list[Failure]:

@@ -12,8 +12,8 @@ from .state import State
 
 #: A reading that is older than this is stale. A sender's clock may be ahead by the second figure.
 OLDEST_S, MOST_AHEAD_S = 600, 60
-#: A reading of this many times all that is known of its flow needs a second one.
-JUMP = 20
+#: A reading of this many times all that is known of its flow needs a second one; fewer if no link could carry it.
+JUMP, JUMP_BEYOND_LINKS = 20, 4
 #: Nothing sends this many times what the widest link carries.
 IMPOSSIBLE = 10
 # A look takes time for every flow. It is due once all but a few are paid for, by readings and by seconds.
@@ -23,7 +23,7 @@ FEW_FLOWS, FLOWS_PER_READING, FLOWS_PER_SECOND = 200.0, 10, 4000
 class Monitoring:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._most_mbps = IMPOSSIBLE * max((link.capacity_mbps for link in state.network.links), default=inf)
+        self._widest_mbps = max((link.capacity_mbps for link in state.network.links), default=inf)
         #: Of the last event: the flows whose readings were taken, and why those of other flows were not.
         self.taken: list[str] = []
         self.ignored: dict[str, str] = {}
@@ -63,13 +63,14 @@ class Monitoring:
         if not booking.route:  # Its senders get no answers, and fall silent.
             return "the flow has no route, so this is not what it would send"
         rate = max(event.rates.get(flow.id, 0), 0 if flow.return_mbps is None else event.replies.get(flow.id, 0))
-        if rate > self._most_mbps:
+        if rate > IMPOSSIBLE * self._widest_mbps:
             return f"it is more than {IMPOSSIBLE} times what any link carries"
         last = knowledge.last.get(flow.id), knowledge.last_replies.get(flow.id)
         known = flow.rate_mbps, flow.return_mbps, booking.rate_mbps, booking.reply_mbps, *last
-        if rate > JUMP * max(each or 0 for each in known) and flow.id not in self._jumped:
+        jump = JUMP_BEYOND_LINKS if rate > self._widest_mbps else JUMP
+        if rate > jump * max(each or 0 for each in known) and flow.id not in self._jumped:
             self._jumped.add(flow.id)
-            return f"it is more than {JUMP} times the flow's rate so far; a second such reading is believed"
+            return f"it is more than {jump} times the flow's rate so far; a second such reading is believed"
         self._jumped.discard(flow.id)
         return None
 

@@ -93,8 +93,8 @@ class Task:
     contingencies: Contingencies = field(default_factory=dict)
     tolerated: float = 0.0
     most_lost: float | None = None
-    #: Whether needless detours go too. They cost no power, so no solver would move a flow for them.
-    straightens: bool = False
+    #: Whether flows move just to end a detour. That saves no power, so no solver would move one for it.
+    straightens_all: bool = False
 
     def run(self, stop: threading.Event | None = None) -> Proposal:
         best: tuple[float, Proposal] | None = None
@@ -110,14 +110,25 @@ class Task:
             if len(proposal.routes) == len(self.flows) and proposal.lost_priority <= self.tolerated:
                 break
         assert best is not None
-        return self._straightened(best[1]) if self.straightens else best[1]
+        return self._straightened(best[1])
+
+    def _to_straighten(self, proposal: Proposal) -> list[str]:
+        """To change few rules, `auto` adds a spur to an old path. Only repairs of links may have a use for that."""
+        if self.straightens_all:
+            return list(proposal.routes)
+        if proposal.algorithm != "auto" or set(self.survive) - {"server"}:
+            return []
+        staying = {route.flow for route in self.routes if proposal.routes.get(route.flow) == route}
+        return [name for name in proposal.routes if name not in staying]
 
     def _straightened(self, proposal: Proposal) -> Proposal:
+        if not (names := self._to_straighten(proposal)):
+            return proposal
         books = Books(Allocator(self.network, self.routing, self.minimize), self.routing)
         books.allocator.restrict({server.id: None for server in self.network.servers}, self.avoided_arcs)
         if not all(books.book(proposal.demand(self.flows[name]), route) for name, route in proposal.routes.items()):
             return proposal
-        for name in proposal.routes:
+        for name in names:
             straighten(books, name)
         return replace(proposal, routes={name: each.route for name, each in books.bookings.items() if each.route})
 

@@ -51,7 +51,7 @@ class Replanner:
         """A replan on request. Nothing changes unless its proposal comes back as `Proposed`."""
         policy = self._policy if isinstance(self._policy, AutoPolicy) else AutoPolicy()
         task = self._task(policy.on_request(self._state, now, alpha, max_moves))
-        return replace(task, straightens=not alpha and max_moves is None)
+        return replace(task, straightens_all=not alpha and max_moves is None)
 
     def preview(self, proposal: Proposal) -> Books | str:
         """What the books would be with this proposal, once its servers are up; or why it would be dropped."""
@@ -84,13 +84,14 @@ class Replanner:
         return True
 
     def after_failure(self, cause: str, parts: Parts, flows_lost: bool) -> None:
-        """The policy's own proposal makes way for a new one. An accepted one stays, unless it is hit or in the way."""
+        """The pending proposal stays unless it is hit, or in the way of one that makes good the failure."""
         if not (pending := self.pending):
             return
         servers = {stop.server for route in pending.routes.values() for stop in route.stops}.union(
             pending.running or ()
         )
-        if flows_lost or not pending.name or any(server.id in servers for server in parts.servers):
+        protection_comes_first = self._state.options.survive and not pending.name
+        if flows_lost or protection_comes_first or any(server.id in servers for server in parts.servers):
             self._drop_pending(cause)
 
     def _drop_pending(self, why: str) -> None:

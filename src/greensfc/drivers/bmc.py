@@ -140,6 +140,4 @@ class Bmc:
 
 
 def _locked_out(status: int) -> CallError:
-    return CallError(
-        f"{status_error(status)}. It is not asked again until its password changes or the service restarts"
-    )
+    return CallError(f"{status_error(status)} (nothing is sent until its password changes, or a restart)")

@@ -121,6 +121,7 @@ class RedfishPower:
         self._requests[name] = sent = _Request(on, request.first_sent if request else now, now)
 
         def note(kind: ResetType) -> None:
+            LOG.info("asking server %s for %s", name, kind.value)
             sent.toggles = kind == ResetType.PUSH_POWER_BUTTON
 
         try:

@@ -11,6 +11,8 @@ from ..files.text import write_bytes
 from ..model.errors import InputError
 from .store import InUseError, Store
 
+SQLITE_HEADER = b"SQLite format 3"
+
 
 def restore_backup(backup: Path, database: Path) -> tuple[int, Path | None]:
     """Returns the number of flows, and where the earlier database is kept if there was one."""
@@ -43,6 +45,9 @@ def _checked(backup: Path) -> tuple[bytes, int]:
 
 
 def _set_aside(database: Path) -> Path:
+    with database.open("rb") as file:
+        if not SQLITE_HEADER.startswith(file.read(len(SQLITE_HEADER))):
+            raise InputError(f"{database}: is not a database; name another --db, or move that file away first")
     try:
         Store(database).close()  # That also moves the log into the file.
     except InUseError:

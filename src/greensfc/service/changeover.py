@@ -26,7 +26,8 @@ class Changeover(NamedTuple):
     rewire: Callable[[], None]
 
 
-def work_out(old: Controller, before: Problem, after: Problem, drivers: Drivers) -> Changeover:
+def work_out(old: Controller, before: Problem, after: Problem, drivers: Drivers, is_preview: bool) -> Changeover:
+    """A preview does not ask for the inventory, which a restart would need as it is."""
     options, bookings = old.state.options, list(old.books.bookings.values())
     Tariffs(after).require(options.minimize)
     require_scaling(after, drivers)
@@ -35,9 +36,10 @@ def work_out(old: Controller, before: Problem, after: Problem, drivers: Drivers)
         after = networks.with_power(after, dict.fromkeys(added, False))
     new = Controller(after, old.policy.name, options, bookings, deepcopy(to_document(old.state)))
     matched = tuple(each.flow for each in bookings if each.flow.match)
-    rewire = drivers.rewire(with_fields(after, flows=matched)) if drivers.rewire else lambda: None
+    rewire = drivers.rewire(with_fields(after, flows=matched)) if drivers.rewire and not is_preview else lambda: None
     starts = _starts_in_doubt(new, before, after)
     actions = new.handle(m.Started(network_changed=True), time.time())
+    actions = [each for each in actions if not (isinstance(each, m.Decided) and each.cause == "start")]
     effects = networks.effects(before, after, bookings, new)
     decided = m.Decided("the network was changed", str(effects))
     return Changeover(after, new, [decided, *starts, *actions], effects, added, rewire)

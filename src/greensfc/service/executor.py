@@ -253,8 +253,7 @@ class Executor:
             return False
 
         call = partial(self.drivers.power.set_power, server, False)
-        if await self._insist(f"powering off {server.id}", call, only_if=is_safe):
-            log.info("server %s is released, and powered off if that is allowed", server.id)
+        await self._insist(f"powering off {server.id}", call, only_if=is_safe)
         return None
 
     async def _boot(self, server: Server) -> m.Event:

@@ -25,10 +25,13 @@ class Effects(NamedTuple):
 
     def __str__(self) -> str:
         moved, _, dropped = self.moves
-        routes = f"another route for {count(len(moved), 'flow')}" + (f" ({first_few(moved)})" if moved else "")
-        losses = [f"no route for {count(len(dropped), 'running flow')} ({first_few(dropped)})"] if dropped else []
-        losses += ["running flows pass the utilization limits"] if self.over_limits else []
-        return "; ".join([*filter(None, [first_few(self.changes, 10)]), routes, *losses])
+        parts = [
+            first_few(self.changes, 10),
+            moved and f"another route for {count(len(moved), 'flow')} ({first_few(moved)})",
+            dropped and f"no route for {count(len(dropped), 'running flow')} ({first_few(dropped)})",
+            self.over_limits and "running flows pass the utilization limits",
+        ]
+        return "; ".join(part for part in parts if part and isinstance(part, str)) or "no flow moves"
 
 
 def effects(old: Problem, new: Problem, before: Collection[Booking], after: Controller) -> Effects:
@@ -38,13 +41,13 @@ def effects(old: Problem, new: Problem, before: Collection[Booking], after: Cont
 def refuse_unasked(found: Effects, path: Path) -> None:
     """At a start. The message is the preview."""
     if found.changes:
-        cause, remedy = "was made for another network", "serve the problem that it was made for, name another --db"
+        cause, remedy = "was made for another network", "serve the problem that it was made for or name another --db"
     elif found.moves.dropped:
         cause, remedy = "has routes that these options do not allow", "use the same --routing as before"
     else:
         return
     raise InputError(
-        f"{path}: {cause}. Going on would mean: {found}. To keep it as it is, {remedy}; or add --accept-changes"
+        f"{path}: {cause}. Going on would mean: {found}. Add --accept-changes to go on; otherwise {remedy}"
     )
 
 

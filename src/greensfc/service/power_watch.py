@@ -1,9 +1,9 @@
 """Reads the real power of servers: before the first plan, from time to time, and before any is powered off."""
 
 import asyncio
+import logging
 import time
 from collections.abc import Callable, Container, Iterable
-from contextlib import suppress
 
 from ..control import messages as m
 from ..control.drivers import PowerReader
@@ -14,6 +14,7 @@ from .executor import Executor, described
 from .networks import with_power
 
 READ_EVERY_S = 10.0
+log = logging.getLogger(__name__)
 
 
 class PowerWatch:
@@ -45,9 +46,13 @@ class PowerWatch:
         """With the real states of the servers that are not `known`. To be called before the event loop runs."""
 
         async def read(server: str) -> None:
-            with suppress(Exception):  # The first round tells of it.
+            try:
                 if (is_on := await self._reader.is_on(server)) is not None:
                     self._seen[server] = is_on
+            except Exception as error:
+                log.warning("the power of server %s cannot be read, so the problem's state counts", server)
+                self._faults[server] = described(error)
+                self._unread.add(server)
 
         async def read_all() -> None:
             await asyncio.gather(*(read(server) for server in self._reader.readable if server not in known))

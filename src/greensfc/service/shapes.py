@@ -23,7 +23,7 @@ class FlowChange(Flow):
 class Batch(Item):
     """Flows to add in one step."""
 
-    flows: tuple[Flow, ...] = Field(max_length=MOST_IN_A_BATCH)
+    flows: tuple[Flow, ...] = Field(description=f"Up to {MOST_IN_A_BATCH:,}.")
 
 
 class Network(Problem):
@@ -107,6 +107,7 @@ class FlowState(BaseModel):
     route: Route | None
     reason: str | None = Field(description="Why it waits, or why it is booked below what it asks for or sends.")
     installed: bool | None = Field(default=None, description="On GET: whether the network has confirmed this route.")
+    measured_mbps: float | None = Field(default=None, description="On GET: its last reading that was believed.")
 
 
 class Added(BaseModel):
@@ -202,7 +203,7 @@ class Replan(BaseModel):
     id: str
     time: str = Field(description="Of its preview: ISO 8601, in UTC.")
     status: Literal["previewed", "expired", "booting", "applied", "dropped", "unknown"] = Field(
-        description="Only a database of version 0.1 can leave it unknown."
+        description="Only a database of schema 1 or 2 can leave it unknown."
     )
     reason: str | None
 
@@ -219,6 +220,7 @@ class Drain(BaseModel):
     server: str | None
     link: tuple[str, str] | None
     status: Literal["draining", "drained"] = Field(description="Once it is drained, no packet is sent there.")
+    reason: str | None = Field(description="Why it is still draining.")
     flows: int = Field(description="How many still use it.")
     flow_ids: list[str] = Field(description="The first few of them.")
 

@@ -36,7 +36,8 @@ def flow_state(booking: Booking) -> dict[str, Any]:
 
 def flow_as_installed(service: Service, booking: Booking) -> dict[str, Any]:
     installed = service.executor.steps.installed.get(booking.flow.id)
-    return flow_state(booking) | {"installed": installed == (booking.flow, booking.route)}
+    measured = service.controller.state.knowledge.last.get(booking.flow.id)
+    return flow_state(booking) | {"installed": installed == (booking.flow, booking.route), "measured_mbps": measured}
 
 
 def drains(service: Service) -> list[Drain]:
@@ -49,14 +50,20 @@ def _drain(service: Service, part: Failure) -> Drain:
     state, executor = service.controller.state, service.executor
     installed = (name for name, (_, route) in executor.steps.installed.items() if part.touches(route))
     names = sorted({*flows_on(state.books, part), *installed})
-    is_stopping = not executor.being_switched.isdisjoint(part.servers)
-    is_released = executor.has_started and not state.draining.taken_by(part).number
+    reason = None
+    if state.draining.taken_by(part).number:
+        reason = (
+            "a replan is under way" if service.controller.replanner.busy else "no other route has room for its flows"
+        )
+    elif names or executor.steps.may_lead_to(part) or not executor.has_started:
+        reason = "the network has yet to get the new routes; /health tells why if it lags"
+    elif not executor.being_switched.isdisjoint(part.servers):
+        reason = "it has yet to be powered off; /health tells why if that fails"
     return Drain(
         server=next(iter(part.servers), None),
         link=next(iter(part.links), None),
-        status="drained"
-        if is_released and not (names or is_stopping or executor.steps.may_lead_to(part))
-        else "draining",
+        status="draining" if reason else "drained",
+        reason=reason,
         flows=len(names),
         flow_ids=names[:MOST_IDS],
     )

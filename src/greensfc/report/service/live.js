@@ -67,7 +67,7 @@ function showFailures(health) {
     shape.style.cssText = isAmong(shape, cut) ? BROKEN : isAmong(shape, closed) ? DRAINED : "";
   }
   const [failed, drained] = [named(health.failed_servers, health.failed_links), named(health.drained_servers, health.drained_links)];
-  legend.textContent = [failed && "red cross or dots: failed", closed.length && "grey dashes: drained"].filter(Boolean).join("; ");
+  legend.textContent = [failed && "red cross or dots: failed", closed.length && "grey dashes: a drained link"].filter(Boolean).join("; ");
   return [failed && `failed: ${failed}`, drained && `drained: ${drained}`].filter(Boolean);
 }
 
@@ -79,7 +79,7 @@ async function poll() {
     if (changed && !details.open && isQuiet) return location.reload();
     const notes = [...health.troubles, ...showFailures(health)];
     showProtection(health);
-    status.textContent = `${["Live", ...notes, ...(health.replanning ? ["replanning"] : [])].join(" · ")} `;
+    status.textContent = `${["Live, at booked rates", ...notes, ...(health.replanning ? ["replanning"] : [])].join(" · ")} `;
     status.className = notes.length ? "alert" : "";
     refresh.hidden = !changed;
     rows.replaceChildren();

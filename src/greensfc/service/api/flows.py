@@ -59,6 +59,8 @@ def add_routes(app: FastAPI, service: Service) -> None:
     @app.post("/v1/flows/batch", responses=answers(shapes.Added, batched))
     async def add_flows(batch: shapes.Batch) -> Response:
         """Add many flows, highest priority first. If one is invalid, none is added."""
+        if len(batch.flows) > shapes.MOST_IN_A_BATCH:
+            raise Refusal(422, f"flows: a batch holds up to {shapes.MOST_IN_A_BATCH:,}; send several")
         require_no_others(batch.flows)
         if new := tuple(flow for flow in batch.flows if flow.id not in service.controller.books.bookings):
             require_space(len(new))
@@ -72,11 +74,19 @@ def add_routes(app: FastAPI, service: Service) -> None:
     async def list_flows(
         limit: Limit = 100,
         after: Annotated[str, Query(description="Only ids after this one.")] = "",
-        status: Annotated[Literal["admitted", "waiting"] | None, Query(description="Only such flows.")] = None,
+        status: Annotated[
+            Literal["admitted", "waiting", "underbooked"] | None, Query(description="Only such flows.")
+        ] = None,
     ) -> Response:
         """List flows in the order of their ids."""
         books = service.controller.books
-        chosen = [name for name in books.bookings if not status or (name in books.waiting) == (status == "waiting")]
+        admitted = books.bookings.keys() - books.waiting.keys() if status == "admitted" else ()
+        chosen = {
+            None: books.bookings,
+            "admitted": admitted,
+            "waiting": books.waiting,
+            "underbooked": books.underbooked,
+        }[status]
         names = nsmallest(limit + 1, (name for name in chosen if name > after))
         flows = [views.flow_as_installed(service, books.bookings[name]) for name in names[:limit]]
         return as_json(200, {"flows": flows, "total": len(chosen), "next": names[-2] if len(names) > limit else None})

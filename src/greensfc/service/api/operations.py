@@ -46,15 +46,14 @@ def add_routes(app: FastAPI, service: Service) -> None:
         """The network in force."""
         return as_json(200, {"version": service.problem.version} | networks.stored_form(service.problem))
 
-    def changeover_to(body: shapes.Network) -> Changeover:
-        return work_out(
-            service.ready(), service.problem, Problem.model_construct(**vars(body)), service.executor.drivers
-        )
+    def changeover_to(body: shapes.Network, is_preview: bool) -> Changeover:
+        network = Problem.model_construct(**vars(body))
+        return work_out(service.ready(), service.problem, network, service.executor.drivers, is_preview)
 
     @app.post("/v1/network/preview", response_description="What would happen.")
     async def preview_network(body: shapes.Network) -> shapes.NetworkChange:
         """Say which flows another network would move, or leave without a route. Nothing changes."""
-        return _shown(changeover_to(body).effects, applied=False)
+        return _shown(changeover_to(body, is_preview=True).effects, applied=False)
 
     changed = {200: "In force.", 409: "Running flows would lose their routes."}
 
@@ -64,9 +63,9 @@ def add_routes(app: FastAPI, service: Service) -> None:
         force: Annotated[bool, Query(description="Go ahead even if running flows lose their routes.")] = False,
     ) -> shapes.NetworkChange:
         """Add, change or retire nodes, links, functions and servers. Flows keep the routes that still hold."""
-        change = changeover_to(body)
+        change = changeover_to(body, is_preview=False)
         if change.effects.moves.dropped and not force:
-            raise Refusal(409, f"that would mean: {change.effects}; drain those parts first, or add ?force=true")
+            raise Refusal(409, f"that would mean: {change.effects}; make room for them first, or add ?force=true")
         is_repeat = networks.stored_form(change.network) == networks.stored_form(service.problem)
         if service.executor.drivers.rewire or not is_repeat:  # The inventory may have changed alone.
             service.change_over(change)
