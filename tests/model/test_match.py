@@ -131,6 +131,11 @@ def test_tables_imports_and_files_keep_a_match(tmp_path):
     for name in ("problem.yaml", "problem.json"):
         greensfc.save(problem, tmp_path / name)
         assert [flow.match for flow in greensfc.import_problem(tmp_path / name, scale_demands=2).flows] == expected
+    for cell in ("source_ip=fd00::/64 target_ip=::1", "source_ip: fd00::/64; target_ip: ::1"):
+        table.write_text(f"source,target,match\nOslo,Roma,{cell}\n")
+        assert greensfc.import_problem(base, flows=table).flows[0].match == Match(
+            source_ip="fd00::/64", target_ip="::1"
+        )
     for cell, words in (("udp", "is not a match"), ("protocol=udp", "overlaps"), ("target_ip=x", "IPv4")):
         table.write_text(f"source,target,match\nOslo,Roma,protocol=udp\nOslo,Bern,{cell}\n")
         with pytest.raises(InputError, match=rf"flows.csv.*3.*{words}"):

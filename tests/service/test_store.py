@@ -117,6 +117,18 @@ def test_what_became_of_replans_is_taken_over_from_schema_version_2(serving, tmp
         assert client.service.controller.state.knowledge.last == {}
 
 
+def test_a_database_of_schema_version_3_opens(serving, tmp_path):
+    load_dump("version3.sql", tmp_path)
+    with serving() as client:
+        web = client.get("/v1/flows/web").json()
+        assert (web["route"]["path"], web["measured_mbps"]) == (["A", "C", "B"], 3)
+        assert web["flow"]["match"] == {"target_ip": "fd00::/64"}
+        assert client.get("/v1/network").json()["links"][1]["capacity_mbps"] == 200
+        drains = client.get("/v1/drains").json()["drains"]
+        assert [each["server"] or each["link"] for each in drains] == ["c", ["A", "B"]]
+        assert [each["status"] for each in client.get("/v1/replans").json()["replans"]] == ["applied"]
+
+
 MEMORIES = {
     "auto": Memory(review_at=1704076603, reviewed_at=1704069103, reviewed_w=100, reviewed_mbps=14.904, stale=True),
     "paper": Memory(long_term_at=1704078403, short_term_at=1704075707, update_at=1704075103, alarm=False),

@@ -21,6 +21,8 @@ _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso"
 _UNBOUNDED = ("inf", "infinity", "unlimited", "unbounded", "any", "\u221e")
 _ALL = ("*", "all", "any")
 _RATINGS = ("yes", "no", "true", "false", "low", "medium", "moderate", "high", "critical")
+# Only the first colon separates, since an IPv6 address has more.
+_MATCH_FIELD = re.compile(r"(?<![^\s,;|])([^\s,;|=:]++)\s*+[=:]\s*+([^\s,;|]++)")
 _MOST_DEGREES = {"lat": 90, "lon": 180}
 
 
@@ -108,9 +110,9 @@ def means_something_else(cells: Iterable[str], column: Heading, grid: Grid) -> b
 
 def _match_fields(cell: str) -> dict[str, str]:
     """The model judges the names and the values."""
-    words = re.findall(r"[^\s,;|]+", re.sub(r"\s*[=:]\s*", "=", cell.strip("{}")))
-    pairs = [word.partition("=") for word in words]
-    fields = {name.lower(): value for name, _, value in pairs if name and value}
-    if not fields or len(fields) != len(pairs):
+    text = cell.strip("{}")
+    pairs = _MATCH_FIELD.findall(text)
+    fields = {name.lower(): value for name, value in pairs}
+    if not fields or len(fields) != len(pairs) or _MATCH_FIELD.sub("", text).strip(" \t\n,;|"):
         raise CellError(f"{quote(cell)} is not a match; give each field once, like target_ip=10.0.2.0/24 protocol=udp")
     return fields
