@@ -51,6 +51,7 @@ nav:
       - Importing: reference/import.md
       - Topologies: reference/topologies.md
       - Tables: reference/tables.md
+      - Traffic series: reference/series.md
       - Generating: reference/generate.md
       - Reports: reference/report.md
       - Comparisons: reference/compare.md

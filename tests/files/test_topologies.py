@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from greensfc import load_series
-from greensfc.files.topologies import is_topology, read_sndlib_series, read_topology
+from greensfc.files.topologies import is_topology, read_matrix_series, read_topology
 from greensfc.files.topology import RawDemand, RawLink, RawNode
 from greensfc.model.errors import InputError
 
@@ -129,7 +129,7 @@ def test_what_networkx_writes_is_read_back(save, graph):
         assert (node.lat, node.lon) == (data["lat"], data["lon"])
         assert node.id == data["name"] if labels[data["name"]] == 1 else node.id.startswith(data["name"] + "#")
     edges = graph.edges(data="capacity_mbps")
-    assert direct.links == [RawLink(ids[a], ids[b], c, directed=graph.is_directed()) for a, b, c in edges]
+    assert direct.links == [RawLink(ids[a], ids[b], c, directed=graph.is_directed() or None) for a, b, c in edges]
     for text in texts:
         network = read_topology(save(text))
         assert (network.nodes, network.links) == (direct.nodes, direct.links)
@@ -256,14 +256,14 @@ def test_series_orders_sums_and_keeps_empty_matrices(tmp_path):
     matrix("b.txt", "20040301-0005")
     matrix("c.txt", "20040301-0000", ("A", "B", 7))
     (tmp_path / "README").write_text("Measured traffic")
-    series = read_sndlib_series(tmp_path)
+    series = read_matrix_series(tmp_path)
     assert series.times == tuple(datetime(2004, 3, 1, 0, minute, tzinfo=UTC) for minute in (0, 5, 10))
     assert series.pairs == (("A", "B"), ("B", "A"))
     assert series.rates.tolist() == [[7, 0], [0, 0], [0, 3]]
     assert any("no demands (first b.txt)" in note for note in series.assumptions)
     matrix("d.txt", "20040301-0000")
     with pytest.raises(InputError, match="same time as c"):
-        read_sndlib_series(tmp_path)
+        read_matrix_series(tmp_path)
 
 
 def test_the_unit_of_rate_applies_to_a_folder_of_matrices(tmp_path):

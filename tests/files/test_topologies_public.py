@@ -11,7 +11,7 @@ import networkx as nx
 import pytest
 import topohub
 
-from greensfc.files.topologies import is_topology, read_sndlib_series, read_topology
+from greensfc.files.topologies import is_topology, read_matrix_series, read_topology
 from greensfc.model.errors import InputError
 
 
@@ -65,13 +65,13 @@ def test_repetita_counts(reference, name):
 def test_series_of_real_matrices(reference, tmp_path):
     folder = reference / "files/sndlib-series"
     with pytest.raises(InputError, match="different networks"):
-        read_sndlib_series(folder)
+        read_matrix_series(folder)
     for name, empty in (("abilene", 0), ("geant", 2)):
         (tmp_path / name).mkdir()
         paths = [shutil.copy(path, tmp_path / name) for path in sorted(folder.glob(f"*{name}*"))]
         totals = [sum(float(v.text) for v in ElementTree.parse(p).findall(".//{*}demandValue")) for p in paths]
         assert totals.count(0) == empty
-        assert list(read_sndlib_series(tmp_path / name).rates.sum(axis=1)) == pytest.approx(totals)
+        assert list(read_matrix_series(tmp_path / name).rates.sum(axis=1)) == pytest.approx(totals)
 
 
 def test_own_problems_are_not_topologies(reference):

@@ -12,7 +12,7 @@ from typer import Option
 from ..model.errors import InputError
 from .options import flag_of, share
 from .streams import note
-from .table_options import DateOrder, Decimal, Delimiter, Encoding, RateUnit, Sheet, TimeZone
+from .table_options import DateOrder, Decimal, Delimiter, Encoding, Map, RateUnit, Sheet, TimeZone
 
 if TYPE_CHECKING:
     from ..model.problem import Problem
@@ -27,16 +27,20 @@ _FILES = {
     "servers": _flag(Path, "FILE", "A table of servers."),
     "functions": _flag(Path, "FILE", "A table of functions."),
     "sites": _flag(Path, "FILE", "A table of nodes' coordinates, PUE, price and carbon; a row named * for the rest."),
-    "demands": _flag(Path, "FILE", "A REPETITA or SNDlib file of demands."),
+    "demands": _flag(Path, "FILE", "An SNDlib, REPETITA, TOTEM or Net2Plan file of demands."),
 }
 _DEFAULTS = {
     "scale_demands": _flag(str, "FACTOR|fit", "Multiply every rate; fit scales down to the links and servers."),
+    "direction": Annotated[
+        Literal["one-way", "two-way", "paired"] | None,
+        Option(help="What each listed link is; paired takes opposite ones as one link. Default: as the file shows."),
+    ],
     "capacity_mbps": _flag(float, "RATE", "For links that state none. Default: by the other links and the demands."),
     "link_delay_ms": _flag(float, "MS", "For links with no delay or distance. Default: the median, or 1."),
     "km_per_ms": _flag(float, "SPEED", "Turns distance into delay. Default: 200."),
     "span_km": _flag(float, "KM", "Diagonal of a network drawn in pixels. Default: 1000."),
     "servers_per_node": _flag(int, "N", "Where no servers are given. Default: 1, or more to keep functions apart."),
-    "server_cpu": _flag(float, "CPU", "For servers that state none. Default: by the demands."),
+    "server_cpu": _flag(float, "CPU", "For servers that state none. Default: the median, or by the demands."),
     "server_w": _flag(float, "WATTS", "Active draw of servers that state none. Default: 12.5 per cpu."),
     "idle_share": _flag(str, "SHARE", "Idle over active draw, where not stated. Default: 60%."),
     "cpu_per_mbps": _flag(float, "CPU", "Cost of functions that are in no table or catalogue. Default: 0.005."),
@@ -51,6 +55,7 @@ _DEFAULTS = {
 _READING = {
     "coordinates": Annotated[Literal["degrees", "pixels"] | None, Option(help="What the nodes' positions are.")],
     "rate_unit": RateUnit,
+    "map": Map,
     "encoding": Encoding,
     "delimiter": Delimiter,
     "decimal": Decimal,
@@ -58,6 +63,7 @@ _READING = {
     "date_order": DateOrder,
     "time_zone": TimeZone,
 }
+_WHY_IDLE = {"--scale-demands": "the rates stay as they are", "--direction": "a problem's links stay as they are"}
 
 
 @dataclass(frozen=True)
@@ -85,7 +91,7 @@ class ImportFlags:
         # Each assumption names its flags.
         for flag in (flag_of(name) for name in _DEFAULTS if name in options):
             if not any(f"{flag})" in line or f"{flag}," in line for line in news):
-                why = "the rates stay as they are" if flag == "--scale-demands" else "it only fills gaps in the input"
+                why = _WHY_IDLE.get(flag, "it only fills gaps in the input")
                 note(f"note: {flag} changed nothing: {why}")
         return problem
 

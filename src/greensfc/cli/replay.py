@@ -15,7 +15,7 @@ from .outputs import STDOUT, ensure_distinct, ensure_outputs, file_of
 from .progress import replay_progress
 from .streams import note, result
 
-_SERIES = "Traffic over time: a table (time, then SOURCE>TARGET columns), or a folder of SNDlib matrices."
+_SERIES = "Traffic over time: a table, an export of Grafana or Prometheus, or a folder of SNDlib or TOTEM matrices."
 _POLICY = "auto (the default), paper or always-on. Repeat it, or give all, to compare them."
 _SCORE_FROM = "Count the steps from this time on: ISO 8601, or an offset from the first step such as +7d."
 _ITERATIONS = "Steps for each run of auto. More find better plans, and take longer. Default: 60."
@@ -50,6 +50,8 @@ def replay(
     sheet: tables.Sheet = None,
     time_zone: tables.TimeZone = None,
     rate_unit: tables.RateUnit = None,
+    map: tables.Map = None,
+    step: tables.Step = None,
 ) -> None:
     """Run the controller over measured traffic, and count energy, money, carbon, unserved traffic and changes.
 
@@ -65,10 +67,10 @@ def replay(
     if STDOUT in (log, report):
         raise InputError("--log and --report need a file name; only -o takes -")
     outputs = [result_file, log, report]
-    options = TableOptions(encoding, delimiter, decimal, date_order, sheet, time_zone, rate_unit)
+    options = TableOptions(encoding, delimiter, decimal, date_order, sheet, time_zone, rate_unit, map, step)
     problem = finished_problem(problem_file)
-    series = load_series(series_file, **asdict(options))
-    series_files = series_file.glob("demandMatrix*") if series_file.is_dir() else [series_file]
+    series = load_series(series_file, nodes=[node.id for node in problem.nodes], **asdict(options))
+    series_files = [*series_file.glob("demandMatrix*"), *series_file.glob("*.xml")] if series_file.is_dir() else [series_file]
     ensure_distinct(outputs)
     ensure_outputs(outputs, [problem_file, *series_files])
     from ..report.replay.terminal import score_table

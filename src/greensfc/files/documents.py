@@ -65,7 +65,7 @@ def to_data(document: Problem | Plan) -> dict[str, Any]:
 def load_record(model: type[Model], path: Path) -> Model:
     """Read any JSON or YAML file that a model describes."""
     text = read_text(path)
-    data, lines = _parse(text, path)
+    data, lines = parse_document(text, path)
     kind = model.__name__.lower()
     other = {"problem": "plan", "plan": "problem"}.get(kind)
     if data is None and other:
@@ -88,7 +88,7 @@ def load_record(model: type[Model], path: Path) -> Model:
     raise InputError(*(f"{path}:{line}: {fault}" if line else f"{path}: {fault}" for line, fault in located))
 
 
-def _parse(text: str, path: Path) -> tuple[Any, dict[Location, int]]:
+def parse_document(text: str, path: Path) -> tuple[Any, dict[Location, int]]:
     suffix = content_suffix(path)
     start = text.lstrip()[:3]
     if not start:

@@ -26,10 +26,11 @@ class RawLink:
     capacity_mbps: float | None = None
     delay_ms: float | None = None
     length_km: float | None = None
-    directed: bool = False
+    directed: bool | None = None  # None where only the list as a whole can tell.
     background_mbps: float = 0
     w_per_mbps: float = 0
     risks: tuple[str, ...] = ()  # The ids of those that it belongs to.
+    reverse_mbps: float | None = None  # The capacity from the target to the source, if it is stated apart.
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class Topology:
     demands: list[RawDemand] = field(default_factory=list)
     #: Each thing that the reader had to assume or leave out, as one sentence with counts.
     assumptions: list[str] = field(default_factory=list)
+    #: By node, the figures of a server that the file states there.
+    servers: dict[str, dict[str, float]] = field(default_factory=dict)
 
 
 def great_circle_km(one: Point, other: Point) -> float:

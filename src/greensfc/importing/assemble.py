@@ -21,7 +21,8 @@ from .links import add_network, size_links
 from .paths import Paths
 from .reading import holds_table, read_demands, read_flows, read_network
 from .risks import take_server_risks
-from .servers import add_servers, name_servers, size_servers
+from .scales import report_flow_scales, report_link_scales, report_server_scales
+from .servers import add_servers, fill_blank_cpu, name_servers, size_servers, take_node_servers
 from .sites import add_sites, locate, read_sites, report_tariffs
 from .sources import File, own_problem
 
@@ -42,8 +43,8 @@ def import_problem(
     """Build a problem on `source`: a topology file, table of links, topohub name, NetworkX graph or problem.
 
     The tables `flows`, `servers` and `functions` replace what the source has of each, and `sites` adds to its nodes.
-    `options` are the other flags of `greensfc import`, such as `capacity_mbps=1000`, `sizes=True` or `decimal=","`.
-    The result lists its `assumptions`.
+    `options` are the other flags of `greensfc import`, such as `capacity_mbps=1000`, `sizes=True`, `decimal=","`
+    or `map={"dr": "capacity_gbps"}`. The result lists its `assumptions`.
     """
     defaults, tables = _split(options)
     if flows and demands:
@@ -64,6 +65,7 @@ def import_problem(
         take_server_risks(draft)
     if flows:
         _replace(draft, "Flows", read_flows(Path(flows), tables, nodes))
+    tables.renames.refuse_unused()
     paths = Paths(draft)
     if invented := not (draft.flows or flows or demands or from_problem):
         invent_flows(draft, paths, defaults)
@@ -71,19 +73,24 @@ def import_problem(
     allowances = assign_chains(draft, defaults) if new_flows else {}
     define_functions(draft, defaults)
     _refuse_faults(draft)
+    if servers or not from_problem:
+        report_server_scales(draft)
+        fill_blank_cpu(draft, defaults)
 
     if invented:
         size_links(draft, {}, defaults)
         set_rates(draft, paths, defaults)
-    if not (servers or from_problem):
+    if not (servers or from_problem or draft.servers):
         add_servers(draft, paths, defaults)
     scale_demands(draft, paths, defaults)
     if new_flows or servers or functions or defaults.sizes or defaults.scale_demands != 1:
         fits_already = invented and defaults.scale_demands == 1
         loads, stranded = paths.loads([] if fits_already else draft.flows)
+        draft.forget("Load")
+        if not invented:
+            report_flow_scales(draft)
         size_links(draft, loads, defaults)
         size_servers(draft, paths, defaults)
-        draft.forget("Load")
         report_fit(draft, paths, loads, stranded, defaults)
     if new_flows or defaults.delay_allowance_ms is not None:
         bound_delays(draft, paths, allowances, defaults)
@@ -97,7 +104,7 @@ def import_network(source: Any) -> Problem:
     draft, _ = _start(source, None, None, None, Defaults(), TableOptions())
     size_links(draft, {}, Defaults())
     draft.assumptions = [line for line in draft.assumptions if line.startswith("Network: ")]
-    return draft.problem(flows=[])
+    return draft.problem(flows=[], servers=[])
 
 
 def _split(options: dict[str, Any]) -> tuple[Defaults, TableOptions]:
@@ -140,6 +147,8 @@ def _start(
     locate(topology, site_rows)
     add_network(draft, topology, defaults)
     add_sites(draft, site_rows)
+    report_link_scales(draft)
+    take_node_servers(draft, topology.servers)
     add_demands(draft, topology.demands)
     return draft, False
 

@@ -6,7 +6,7 @@ from math import inf
 from ..model.catalogue import SERVICES, Service
 from ..model.words import count
 from .draft import Defaults, Draft, Fields
-from .functions import common_name
+from .functions import common_name, kind_of
 from .needs import hosts_of
 from .paths import Paths
 
@@ -50,7 +50,7 @@ def _available_chain(draft: Draft, service: Service) -> list[str]:
         offered = list(dict.fromkeys(name for server in draft.servers for name in server["functions"]))
     if not offered:
         return list(service.chain)
-    theirs = {common_name(name): name for name in offered}
+    theirs = {kind_of(name): name for name in offered} | {common_name(name): name for name in offered}
     return [theirs[name] for name in service.chain if name in theirs] or offered[:_LONGEST_CHAIN]
 
 

@@ -18,7 +18,8 @@ FITTED_LOAD = 0.7
 
 
 def name_flows(flows: list[Fields]) -> None:
-    give_ids(flows, [f"{flow.get('source')}>{flow.get('target')}" for flow in flows], number_first=False)
+    stems = [flow.pop("service", None) or f"{flow.get('source')}>{flow.get('target')}" for flow in flows]
+    give_ids(flows, stems, number_first=False)
 
 
 def add_demands(draft: Draft, demands: list[RawDemand]) -> None:

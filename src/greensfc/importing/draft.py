@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, ValidationError
 
 from ..files.limits import check_counts
+from ..files.tables.repeats import merge_repeats
 from ..model.errors import InputError
 from ..model.faults import Fault, explain, quote
 from ..model.fields import LARGEST, NUMERIC, Amount, Share
@@ -23,6 +24,7 @@ Infinity = Annotated[float, Field(ge=inf, allow_inf_nan=True)]
 class Defaults(Item):
     """What to use where the files are silent. None leaves the choice to the rules in docs/reference/import.md."""
 
+    direction: Literal["one-way", "two-way", "paired"] | None = None
     capacity_mbps: Positive | None = None
     link_delay_ms: Amount | None = None
     km_per_ms: Positive = 200
@@ -73,7 +75,7 @@ class Draft:
             return Problem.model_validate(data)
         except ValidationError as error:
             faults = sorted(explain(Problem, data, error), key=lambda fault: [str(s).zfill(9) for s in fault.location])
-            raise InputError(*map(self._located, faults)) from None
+            raise InputError(*merge_repeats(map(self._located, faults))) from None
 
     def _located(self, fault: Fault) -> str:
         match fault.location:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..files.topology import RawLink, RawNode, Topology, great_circle_km
 from ..model.words import count, figure
+from .directions import settle_directions
 from .draft import Defaults, Draft, some
 from .paths import Arc
 from .risks import add_link_risks
@@ -30,13 +31,14 @@ def add_network(draft: Draft, topology: Topology, defaults: Defaults) -> None:
     draft.name = topology.name
     for line in topology.assumptions:
         # What concerns the demands alone must go when a table replaces them.
-        draft.assume("Flows" if "demand" in line and not re.search("link|capacit", line) else "Network", line)
+        draft.assume("Flows" if "demand" in line and not re.search("link|capacit|of the nodes were", line) else "Network", line)
     for node in topology.nodes:
         position = {} if node.lat is None else {"lat": node.lat, "lon": node.lon}
         draft.nodes.append({"id": node.id} | position)
     links = [link for link in topology.links if link.source != link.target]
     if loops := [link.source for link in topology.links if link.source == link.target]:
         draft.assume("Network", f"Left out {count(len(loops), 'link')} from a node to itself, at {some(loops)}.")
+    links = settle_directions(draft, links, defaults.direction)
     _merge(draft, links, _delays(draft, topology.nodes, links, defaults))
     add_link_risks(draft, links)
 

@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from math import ceil, inf
+from statistics import median_high
 
 from ..files.limits import check_count
 from ..model.words import count, figure
-from .draft import Defaults, Draft, Fields, give_ids
+from .draft import Defaults, Draft, Fields, give_ids, some
 from .needs import costs, hosts_of, largest_whole_need, needs, traffic_of
 from .paths import Paths
 
@@ -24,6 +25,38 @@ def add_servers(draft: Draft, paths: Paths, defaults: Defaults) -> None:
     where = f"each of {count(len(sites), 'node')}" + (" that have a link" if len(sites) < len(draft.nodes) else "")
     what = f"{count(per_node, 'server')} for any function"
     draft.assume("Servers", f"Put {what} at {where} (--servers, --servers-per-node).")
+
+
+def take_node_servers(draft: Draft, stated: dict[str, dict[str, float]]) -> None:
+    """A server at each node to which the network's file gives some cpu."""
+    draft.servers = [{"node": node} | figures for node, figures in stated.items() if figures["cpu"]]
+    for server in (server for server in draft.servers if server.get("memory_gb") == 0):
+        del server["memory_gb"]
+    if draft.servers:
+        bare = [node["id"] for node in draft.nodes if not stated.get(node["id"], {}).get("cpu")]
+        rest = f", and none at {some(bare)}" if bare else ""
+        where = count(len(draft.servers), "node")
+        draft.assume("Servers", f"Put a server of the stated cpu at {where}{rest} (--servers).")
+    elif stated:
+        draft.assume("Servers", "Every node's stated cpu is 0, which was read as unknown.")
+
+
+def fill_blank_cpu(draft: Draft, defaults: Defaults) -> None:
+    """Among servers that state their size, one that does not is more likely alike than fit for the flows."""
+    stated = [server["cpu"] for server in draft.servers if server.get("cpu")]
+    blank = [server for server in draft.servers if "cpu" not in server]
+    if stated and blank and defaults.server_cpu is None:
+        cpu = median_high(stated)
+        needed = [_pinned_cpu(draft, server) for server in blank]
+        for server, least in zip(blank, needed, strict=True):
+            server["cpu"] = max(cpu, least)
+        why = "the median of the others" + (", or what its pinned functions need" if max(needed) > cpu else "")
+        draft.assume("Servers", f"Gave {count(len(blank), 'server')} {figure(cpu)} cpu, {why} (--server-cpu).")
+
+
+def _pinned_cpu(draft: Draft, server: Fields) -> float:
+    pinned = server.get("pinned", ())
+    return sum(function.get("instance_cpu", 0) for function in draft.functions if function["id"] in pinned) if pinned else 0
 
 
 def _groups_kept_apart(draft: Draft) -> int:
@@ -48,6 +81,12 @@ def size_servers(draft: Draft, paths: Paths, defaults: Defaults) -> None:
         for server in unsized:
             server["cpu"] = cpu
         draft.assume("Servers", f"Gave {count(len(unsized), 'server')} {figure(cpu)} cpu each{why} (--server-cpu).")
+    ranged = [server for server in draft.servers if "active_w" not in server and server.keys() >= {"idle_w", "peak_w"}]
+    if ranged and defaults.server_w is None:
+        for server in ranged:
+            server["active_w"] = server["idle_w"]
+        what = f"{count(len(ranged), 'server')} draw the stated idle power at no load"
+        draft.assume("Servers", f"Let {what}, rising with load to the stated peak (--server-w).")
     if unknown := [server for server in draft.servers if "active_w" not in server]:
         for server in unknown:
             watts = WATTS_PER_CORE * server["cpu"] if defaults.server_w is None else defaults.server_w
@@ -79,7 +118,7 @@ def _cores(draft: Draft, paths: Paths, load: float) -> int:
     shares = [cpu / number for cpu, number in zip(wanted, unsized, strict=True) if number]
     usable = draft.policy.get("max_server_utilization", 1)
     reserves = {function["id"]: function.get("instance_cpu", 0) for function in draft.functions}
-    pinned = max(sum(reserves[name] for name in server.get("pinned", ())) for server in draft.servers)
+    pinned = max(_pinned_cpu(draft, server) for server in draft.servers)
     # The last instance of each function is only partly filled.
     spare = sum(reserves[name] for name in {name for flow in draft.flows for name in flow.get("chain", ())})
     spread = max(0, *shares, _confined_need(draft) / load) / usable + spare

@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..files.tables import EVERY_SITE, Rows, TableOptions, read_items
+from ..files.tables.repeats import merge_repeats
 from ..files.topology import Topology
 from ..model.errors import InputError
 from ..model.faults import quote
@@ -30,7 +31,7 @@ def read_sites(path: Path, tables: TableOptions, nodes: list[str]) -> Rows:
         if site.get("pue", 1) < 1:
             faults.append(f"{row}: pue: {site['pue']:g} is below 1; it is all of a site's power over its equipment's")
     if faults:
-        raise InputError(*faults)
+        raise InputError(*merge_repeats(faults))
     return sites
 
 

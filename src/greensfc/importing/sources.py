@@ -2,16 +2,22 @@
 
 import os
 import re
+from itertools import islice
 from pathlib import Path
 
-from ..files.documents import load
-from ..files.text import content_suffix
+from ..files.documents import load, parse_document
+from ..files.text import content_suffix, read_text
 from ..model.errors import InputError
+from ..model.faults import closest
 from ..model.problem import Problem
 
 File = str | os.PathLike[str]
 
 _PROBLEM_SUFFIXES = (".json", ".yaml", ".yml")
+_TOP = set(Problem.model_fields)
+_PARTS = {"nodes", "links", "functions", "servers", "flows"}
+_OWN_FIELDS = {"capacity_mbps", "rate_mbps", "cpu_per_mbps", "active_w", "idle_w"}
+_KEY = re.compile(r"""(?<!\w)(\w++)["'\u201d]?[ \t]*+:""")
 _TOPOHUB_NAME = re.compile(r"[\w-]+(/[\w-]+)+")
 
 
@@ -25,13 +31,13 @@ def own_problem(source: object) -> Problem | None:
     if not os.path.isfile(path):  # A pipe can be read only once, and `load` explains whatever else this is.
         return load(path)
     if content_suffix(path) not in _PROBLEM_SUFFIXES:
-        return None if _is_foreign(path) else load(path)
+        return load(path) if _is_meant_as_problem(path) else None
     try:
         return load(path)
     except InputError:
-        if _is_foreign(path):
-            return None
-        raise
+        if _is_meant_as_problem(path):
+            raise
+        return None
 
 
 def finished_problem(path: File) -> Problem:
@@ -48,8 +54,26 @@ def _may_be_topohub(source: File) -> bool:
     return isinstance(source, str) and bool(_TOPOHUB_NAME.fullmatch(source)) and not os.path.lexists(source)
 
 
-def _is_foreign(path: Path) -> bool:
-    from ..files.tables import is_table
+def _is_meant_as_problem(path: Path) -> bool:
+    """Another tool's file must not be blamed for its YAML, or for lacking our fields."""
+    from ..files.tables.formats import TABLE_SUFFIXES
     from ..files.topologies import is_topology
 
-    return is_topology(path) or (content_suffix(path) not in _PROBLEM_SUFFIXES and is_table(path))
+    named = content_suffix(path) in _PROBLEM_SUFFIXES
+    if content_suffix(path) in TABLE_SUFFIXES or is_topology(path):
+        return False
+    try:
+        text = read_text(path)
+    except InputError:
+        return named
+    try:
+        data = parse_document(text, path)[0]
+    except InputError:  # Broken text shows its keys only roughly.
+        keys = set(_KEY.findall(text))
+        return bool(keys & _OWN_FIELDS) or len(keys & _PARTS) > 2 or (named and keys <= _TOP | {"id"})
+    if not isinstance(data, dict):
+        return named and data is None
+    keys = {closest(str(key), _TOP, 0.8) or str(key) for key in islice(data, 50)}
+    if keys >= {"routes", "summary"} or len(keys & _PARTS) > 2:
+        return True
+    return (keys <= _TOP and (named or bool(keys & _PARTS))) or bool(keys & _PARTS and _OWN_FIELDS.intersection(_KEY.findall(text)))

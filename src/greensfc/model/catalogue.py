@@ -64,6 +64,21 @@ SIZES = {
 
 #: Other names for the functions above.
 SYNONYMS = {"firewall": "fw", "monitor": "tm", "idps": "ids", "ips": "ids", "loadbalancer": "lb", "ipsec": "vpn"}
+_KINDS = {
+    "nat": "cgnat cgn carriergradenat nat44 nat444 nat64 napt snat pat addresstranslation networkaddresstranslation",
+    "fw": "ngfw statefulfirewall nextgenfirewall nextgenerationfirewall packetfilter gifw gifirewall",
+    "tm": "trafficmonitor trafficmonitoring monitoring flowmonitor netflow probe",
+    "woc": "wanoptimizer wanoptimiser wanoptimization wanoptimisation wanopt wanaccelerator",
+    "voc": "videooptimizer videooptimiser videooptimization videooptimisation transcoder",
+    "ids": "ids/ips ips/ids nids nips intrusiondetection intrusionprevention intrusiondetectionsystem snort suricata",
+    "dpi": "deeppacketinspection packetinspection",
+    "lb": "loadbalancing slb adc",
+    "vpn": "vpngateway vpngw vpnconcentrator ipsecvpn ipsecgateway secgw securitygateway wireguard",
+    "proxy": "webproxy httpproxy",
+    "cache": "cdn webcache cdncache",
+}
+#: Kinds and makes of the functions above. They take its figures, but two of them may be different functions.
+KINDS = {name: function for function, names in _KINDS.items() for name in names.split()}
 
 SERVICES = (
     Service("web", ("nat", "fw", "tm", "woc", "ids"), share=0.18, allowance_ms=100),

@@ -16,6 +16,11 @@ def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
+def times(ratio: float) -> str:
+    """Such as `1,000 times` or `1/250 of`."""
+    return f"{figure(ratio)} times" if ratio > 1 else f"1/{figure(1 / ratio)} of"
+
+
 def percent(share: float) -> str:
     return f"{share:.1%}"
 

@@ -1,5 +1,8 @@
 import gzip
+import json
 from datetime import UTC, datetime, timedelta
+
+from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -7,10 +10,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import greensfc
 from greensfc import InputError, load_series
 from greensfc.files.tables import write_series
 from greensfc.files.tables.times import parse_time
 from greensfc.model.series import Series
+from greensfc.studies.replay.traffic import Traffic
 
 seeded = settings(derandomize=True, deadline=None, max_examples=100, database=None)
 TIMES = (datetime(2024, 3, 1, 23, 55, tzinfo=UTC), datetime(2024, 3, 2, tzinfo=UTC))
@@ -108,3 +113,95 @@ def test_round_trip(tmp_path_factory, pairs, values, name):
     write_series(series, path)
     back = load_series(path)
     assert (back.times, back.pairs, back.rates.tolist()) == (times, series.pairs, series.rates.tolist())
+
+
+def answer(*series, name=None):
+    metric = {"__name__": name} if name else {}
+    result = [{"metric": metric | labels, "values": values} for labels, values in series]
+    return json.dumps({"status": "success", "data": {"resultType": "matrix", "result": result}})
+
+
+AB, BA = {"src": "A", "dst": "B"}, {"source_node": "B", "destination": "A"}
+T, U, V = (1709337300 + 300 * step for step in range(3))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (answer((AB, [[T, "8"], [U, "16"]]), (BA, [[T + 0.4, "NaN"], [U + 0.4, "24"]])), {}),
+        (answer((AB, [[T, "1e6"], [U, "2e6"]]), (BA, [[U, "3e6"]]), name="tx_bytes_per_second"), {}),
+        (answer((AB, [[T, "0"], [U, "3e8"], [V, "9e8"]]), (BA, [[U, "1"], [V, "900000001"]]), name="tx_bytes_total"), {}),
+        (
+            answer(*(({"a": a, "z": z, "port": port}, [[T, first], [U, second]]) for a, z, port, first, second in
+                     [("A", "B", "1", "8", "6"), ("A", "B", "2", "0", "10"), ("B", "A", "1", "0", "24")])),
+            {"map": ["a=source", "z=target"]},
+        ),
+        (f'# HELP x\nx{{src="A",dst="B"}} 8 {T}000\nx{{src="A",dst="B"}} 16 {U}000\nx{{src="B",dst="A"}} 24 {U}000\n', {}),
+        (f'Time,"x{{src=""A"", dst=""B""}}","src: B, dst: A"\n{T}000,8 Mb/s,\n{U}000,2 MB/s,24000 kb/s\n', {}),
+        (f"time,A>B,B>A\n{T},8,\n{T + 2},,0\n{U},16,\n{U + 2},,24\n", {}),
+        (f"time,A>B,B>A\n{T},300 MB,0\n{U},600 MB,0.9 GB\n", {}),
+        (f"time,from,to,Volume (GB)\n{T},A,B,0.3\n{U},A,B,0.6\n{U},B,A,0.9\n", {}),
+        (f"time,from,to,value,unit\n{T},A,B,8,Mbps\n{U},A,B,0.016,Gbps\n{U},B,A,3,MB/s\n", {}),
+        (f"time,A>B,B>A\n{T},3e8,0\n{U},6e8,9e8\n", {"rate_unit": "bytes"}),
+        (f"when,ge-0,ge-1\n{T},8,0\n{U},16,24\n", {"map": {"ge-0": "A>B", "ge-1": "B>A", "when": "time"}}),
+    ],
+)  # fmt: skip
+def test_exports_agree(tmp_path, text, options):
+    series = read(tmp_path, text, **options)
+    assert (series.times, series.pairs) == (TIMES, (("A", "B"), ("B", "A")))
+    assert series.rates == pytest.approx(np.array([[8, 0], [16, 24]]))
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("time,A>B\n0,1\n600,2\n", {}),
+        ("Time [min],A>B\n0,1\n10,2\n", {}),
+        ("minute,src,dst,rate\n0,A,B,1\n10,A,B,2\n", {}),
+        ("step,A>B\n0,1\n1,2\n", {"step": "10m"}),
+        ("t,A>B\n0,1\n10,2\n", {"step": timedelta(minutes=10)}),
+        ("0,1,0,0\n0,2,0,0\n", {"step": "10m", "nodes": "AB"}),
+        ("0 1\n0 0\n\n0 2\n0 0\n", {"step": "10m", "nodes": "AB"}),
+    ],
+)
+def test_times_counted_from_zero(tmp_path, text, options):
+    series = read(tmp_path, text, **options)
+    assert [time - datetime(2024, 1, 1, tzinfo=UTC) for time in series.times] == [timedelta(), timedelta(minutes=10)]
+    assert (series.pairs, series.rates.tolist()) == ((("A", "B"),), [[1], [2]])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("step,A>B\n0,1\n1,2\n", "--step 5m"),
+        (f"time,src,dst,bytes\n{T},A,B,1\n", "is an amount.*--step"),
+        ("0 1 0 0\n", "--step 5m"),
+        ("0 1 0 0 0 0 0 0 0\n", "as for 3 nodes"),
+        (answer(({"job": "x"}, [[T, "1"]])), "names no pair of nodes.*--map"),
+        ('{"status": "error", "errorType": "bad_data", "error": "oops"}', "Prometheus's error 'oops'"),
+        ('{"data": {"resultType": "scalar", "result": [1, "2"]}}', "not a Prometheus matrix"),
+        ('{"resultType": ' + "[" * 200_000, "nested"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_what_an_export_leaves_open_is_asked_for(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path, text, nodes=["A", "B"])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_pollers_drift_changes_no_step(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    period = rng.choice([15, 60, 300])
+    rates, offsets = rng.integers(1, 99, (6, 4)), rng.uniform(0, min(0.7 * period, 100), 4)
+    rows = [
+        f"{T + step * period + offsets[pair] + rng.uniform(0, 0.5):.3f},A,{pair},{rate}\n"
+        for (step, pair), rate in np.ndenumerate(rates)
+    ]
+    assert read(tmp_path, "time,src,dst,mbps\n" + "".join(rows)).rates.tolist() == rates.tolist()
+
+
+def test_a_replay_matches_names_that_were_read_without_the_problem(tmp_path):
+    problem = greensfc.load(Path(__file__).parents[2] / "importing/cases/abc.json")
+    series = read(tmp_path, f"time,src,dst,mbps\n{T},a,b,3\n{T},A,B,4\n{T},b,c,5\n")
+    assert Traffic(problem, series).rates(0).tolist() == [7, 5]

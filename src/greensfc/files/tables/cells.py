@@ -4,20 +4,20 @@ import re
 from collections.abc import Iterable
 
 from ...model.faults import quote
+from ..meaning.directions import FLAGS, way_of
+from ..meaning.headings import Heading
 from .figures import BLANKS, Figures, is_figure
 from .grid import Grid
-from .headings import Heading
 from .lists import split_groups, split_list, split_places
 from .names import CellError, unguarded
 from .prices import Prices
+from .terms import priority_of, state_of
 
 #: What columns hold that are not figures.
-WORDS = ("text", "node", "site", "list", "places", "groups", "flag", "state", "match", "currency")
+WORDS = ("text", "node", "site", "list", "places", "groups", "flag", "state", "direction", "match", "currency")
 #: The name of the site whose figures hold wherever no others are given.
 EVERY_SITE = ""
 
-_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "x", "wahr", "vrai", "verdadero", "ja", "oui"), True)
-_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "falsch", "faux", "falso", "nein", "non"), False)
 _UNBOUNDED = ("inf", "infinity", "unlimited", "unbounded", "any", "\u221e")
 _ALL = ("*", "all", "any")
 _RATINGS = ("yes", "no", "true", "false", "low", "medium", "moderate", "high", "critical")
@@ -33,6 +33,7 @@ class Cells:
         self.grid = grid
         self.figures = Figures(grid, figures)
         self.prices = Prices(grid)
+        self.priorities: dict[str, float] = {}  # Those that were given in words.
 
     def read(self, cell: str, column: Heading) -> object:
         """None leaves the field to its default."""
@@ -58,13 +59,19 @@ class Cells:
         if word in BLANKS:
             return None
         if holds == "flag":
-            if word not in _FLAGS:
+            if word not in FLAGS:
                 raise CellError(f"{quote(cell)} is neither true nor false; write one of those")
-            return _FLAGS[word]
+            return FLAGS[word]
         if holds == "state":
-            if word not in ("off", "idle", "active"):
-                raise CellError(f"{quote(cell)} is not a state; write off, idle or active")
-            return word
+            if not (state := state_of(cell)):
+                raise CellError(f"{quote(cell)} is not a state; write on, idle or off")
+            if state != word:
+                self.grid.note(f"took the state {quote(word)} as {state}")
+            return state
+        if holds == "direction":
+            if not (way := way_of(cell, name)):
+                raise CellError(f"{quote(cell)} is not a direction; write one-way or two-way")
+            return way
         if holds == "currency":
             self.prices.name_currency(cell)
             return None
@@ -74,6 +81,10 @@ class Cells:
         name, holds, scale = column.field.name, column.field.holds, column.scale
         if name in ("max_delay_ms", "instance_mbps", "memory_gb") and cell.casefold() in _UNBOUNDED:
             return None
+        if name == "priority" and not is_figure(cell) and cell.casefold() not in BLANKS and cell[0].isalpha():
+            if not (weight := priority_of(cell)):
+                raise CellError(f"{quote(cell)} is not a priority; write a number, or low, normal, high or critical")
+            return self.priorities.setdefault(cell.casefold(), weight)
         if holds == "price" and cell.casefold() not in BLANKS:
             cell, scale = self.prices.split(cell, column.unit)
         value = self.figures.read(cell, holds, scale)
@@ -89,20 +100,25 @@ class Cells:
 def means_something_else(cells: Iterable[str], column: Heading, grid: Grid) -> bool:
     """Whether every cell belies a heading with several meanings, as `DDR4` does `Memory`, or `yes` does `Pinned`.
 
-    One is enough for a server's memory, which lists of equipment often give in words, such as `2x32GB`.
+    One is enough for a server's memory, which lists of equipment often give in words, such as `2x32GB`, and for a
+    `Status`, which may be about more than power.
     """
     holds = column.field.holds
 
     def belies(cell: str) -> bool:
         if holds in ("list", "places"):
-            return cell not in grid.names and (cell.casefold() in _FLAGS or cell.isdigit())
+            return cell not in grid.names and (cell.casefold() in FLAGS or cell.isdigit())
         if holds == "groups":
             return cell.casefold() in _RATINGS
+        if holds == "direction":
+            return not way_of(cell, column.field.name)
         if column.scale is not None or not column.rank:  # A unit, or the field's own name, leaves no doubt.
             return False
-        return cell.casefold() not in _FLAGS if holds == "flag" else not is_figure(cell, holds)
+        return cell.casefold() not in FLAGS if holds == "flag" else not is_figure(cell, holds)
 
     filled = [cell for cell in cells if cell.casefold() not in BLANKS]
+    if holds == "state":
+        return column.rank > 1 and not all(map(state_of, filled))
     if column.field.name == "memory_gb":
         return any(belies(cell) for cell in filled if cell.casefold() not in _UNBOUNDED)
     return column.field.wary and bool(filled) and all(map(belies, filled))

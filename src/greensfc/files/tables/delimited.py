@@ -14,6 +14,7 @@ from ..limits import check_count
 from ..text import decode, unicode_encoding
 from .grid import HEAD_ROWS, Fit, Grid, Row
 from .names import fold
+from .prometheus import is_prometheus, prometheus_rows
 
 _END = "\ufeff"  # Decoding removes this character, so no table holds it.
 # The likeliest come first, and win ties.
@@ -25,11 +26,16 @@ _CODE_PAGES = (
 
 def read_delimited(raw: bytes, path: Path, grid: Grid, fit: Fit) -> None:
     text = _text(raw, path, grid)
+    if is_prometheus(text):
+        grid.rows = prometheus_rows(text, path)
+        return
     if declared := re.match(r'"?sep=(.)"?[,;\t ]*\n', text, re.I):
         delimiter = declared[1]
         text = text[declared.end() - 1 :]  # The line break stays, so that rows keep their numbers.
     else:
         delimiter = grid.options.delimiter or _delimiter(text[: 2**20], fit)
+    if delimiter == " ":  # Lists of edges often give their headings as a comment.
+        text = re.sub(r"\A(\s*+)[#%]++", r"\1", text)
     check_count("rows", text.count("\n"), path)
     check_count("cells", text.count(delimiter) + text.count("\n"), path)
     grid.delimiter = delimiter

@@ -6,11 +6,11 @@ from functools import cached_property
 
 from ...model.faults import quote
 from ...model.fields import LARGEST
-from ..units import CO2, OUR_UNITS, scale_of, scaled
+from ..units import CO2, OUR_UNITS, asked_rate_scale, round_brackets, scale_of, scaled, unit_fault
 from .grid import Exact, Grid
 from .names import CellError
 
-BLANKS = frozenset(("", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unknown"))
+BLANKS = frozenset(("", *"- -- \u2013 \u2014 ? na n/a #n/a nan null none unknown undefined".split(), "no data"))
 
 _LONGEST = 100  # No figure has so many characters, and the patterns need not try longer cells.
 _FIGURE = re.compile(r"([-+]?)([0-9.,][0-9.,'\u2019\s]*)([eE][-+]?[0-9]{1,3})?\s*(\D*)")
@@ -25,8 +25,18 @@ _FORMS = {
 
 def is_figure(cell: str, quantity: str = "") -> bool:
     """With a quantity, a unit in the cell must be one of its."""
+    unit = unit_in(cell)
+    return unit is not None and not (quantity and unit and scale_of(unit, quantity) is None)
+
+
+def unit_in(cell: str) -> str | None:
+    """The unit after a figure: empty if it has none, and None if the cell is no figure."""
     match = _FIGURE.fullmatch(cell) if len(cell) < _LONGEST else None
-    return bool(match and not (quantity and match[4] and scale_of(match[4], quantity) is None))
+    return match and _bare_unit(match[4])
+
+
+def _bare_unit(unit: str) -> str:
+    return round_brackets(unit).strip("() ") if unit else ""
 
 
 def _possible_marks(digits: str) -> list[str]:
@@ -52,10 +62,8 @@ class Figures:
         if not match:
             raise CellError(f"{quote(cell)} is not a number; correct it")
         sign, digits, exponent, unit = match.groups("")
-        if unit and (scale := scale_of(unit, quantity)) is None:
-            raise CellError(
-                f"{quote(cell)} has an unknown unit; write the number in {OUR_UNITS.get(quantity, 'digits')}"
-            )
+        if unit and (scale := scale_of(unit := _bare_unit(unit), quantity)) is None:
+            raise CellError(f"{quote(cell)} {unit_fault(unit, quantity)}")
         below_1000 = bool(exponent) or quantity in ("degrees", "ratio")
         value = float(sign + self._plain(digits.strip(), cell, below_1000) + exponent)
         value = scaled(value, self.unstated(quantity) if scale is None else scale)
@@ -66,7 +74,7 @@ class Figures:
     def unstated(self, quantity: str) -> float:
         """The scale of figures that have no unit."""
         if quantity == "rate" and self.grid.options.rate_unit:
-            return scale_of(self.grid.options.rate_unit, "rate") or 1.0
+            return asked_rate_scale(self.grid.options.rate_unit) or 1.0
         if quantity == "per_rate":
             self.grid.note("took CPU figures as per Mbit/s")
         elif quantity in OUR_UNITS:

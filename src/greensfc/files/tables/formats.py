@@ -6,26 +6,34 @@ from pathlib import Path
 
 from ...model.errors import InputError
 from ..limits import read_bytes
+from ..meaning.fields import LINKS
+from ..meaning.headings import recognised
+from ..meaning.renames import Renames
 from ..text import content_suffix, unicode_encoding
 from .delimited import read_delimited
-from .grid import Fit, Grid
-from .headings import LINKS, recognised
+from .grid import HEAD_COLUMNS, Fit, Grid
 from .names import NodeNames
 from .options import TableOptions
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xls", ".ods")
-_SUFFIXES = (".csv", ".tsv", ".tab", *WORKBOOK_SUFFIXES)
+TABLE_SUFFIXES = (".csv", ".tsv", ".tab", *WORKBOOK_SUFFIXES)
 
 
-def is_table(path: Path) -> bool:
+def is_table(path: Path, renames: Renames | None = None) -> bool:
     """Whether the name, or failing that the headings of a table of links, mark this as a table."""
-    if content_suffix(path) in _SUFFIXES:
+    if content_suffix(path) in TABLE_SUFFIXES:
         return True
-    if content_suffix(path) in (".txt", ".dat", ""):
-        with suppress(InputError, OSError):
-            raw = read_bytes(path)[:8192] if path.is_file() else b""
-            for line in raw.decode(unicode_encoding(raw), "replace").splitlines()[:5]:
-                if ":" not in line and {"source", "target"} <= recognised(re.split("[,;\t|]", line), LINKS):
+    with suppress(InputError, OSError):
+        raw = read_bytes(path)[:8192] if path.is_file() else b""
+        for line in raw.decode(unicode_encoding(raw), "replace").splitlines()[:10]:
+            if re.search(r"[:=<{]", line):  # YAML, JSON and XML name a source and a target too.
+                continue
+            for cells in (re.split("[,;\t|]", line), line.split()):
+                names = [cell.strip(' "') for cell in cells[:HEAD_COLUMNS]]
+                names += [renames.heading(name, LINKS) or "" for name in names] if renames else []
+                found = recognised(names, LINKS)
+                # Prose has a "from" and a "to" as well.
+                if {"source", "target"} <= found and (len(cells) <= 2 * len(found) + 1 or cells != line.split()):
                     return True
     return False
 

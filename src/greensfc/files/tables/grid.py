@@ -10,11 +10,14 @@ from ...model.words import first_few, plural
 from ..limits import check_count
 from .names import CellError, NodeNames
 from .options import TableOptions
+from .repeats import kind_of, merge_repeats
 
 #: Headings are looked for in this many rows that are not empty, and this many columns.
 HEAD_ROWS = 50
 HEAD_COLUMNS = 200
-MAX_FAULTS = 50
+#: Reading stops after so many faults, or so many kinds of them.
+MAX_FAULTS = 2000
+MAX_KINDS = 50
 TOTAL = re.compile(r"(grand |sub-?)?(totals?|sum|summe|gesamt|average|mean)\b", re.I)
 
 
@@ -44,14 +47,17 @@ class Grid:
     delimiter: str | None = None
     notes: dict[str, str] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
+    kinds: set[str] = field(default_factory=set)
 
     def place(self, row: Row) -> str:
         return f"{self.source}, row {row.number}"
 
     def fault(self, row: Row, message: str) -> None:
         self.faults.append(f"{self.place(row)}: {message}")
-        if len(self.faults) >= MAX_FAULTS:
-            raise InputError(*self.faults, f"{self.source}: reading stopped after {MAX_FAULTS} faults")
+        self.kinds.add(kind_of(self.faults[-1]))
+        if len(self.faults) >= MAX_FAULTS or len(self.kinds) >= MAX_KINDS:
+            *others, last = merge_repeats(self.faults)
+            raise InputError(*others, f"{last}; reading stopped at row {row.number}")
 
     def node(self, row: Row, cell: str, end: str) -> str:
         """The source or target that a cell names. If there is none, a fault is recorded and the cell stands in."""
@@ -102,7 +108,7 @@ class Grid:
     def finish(self) -> list[str]:
         """Raise the faults found, or else give the assumptions made."""
         if self.faults:
-            raise InputError(*self.faults)
+            raise InputError(*merge_repeats(self.faults))
         return [f"{self.source}: {note}." for note in (*self.notes.values(), *self.names.notes())]
 
 

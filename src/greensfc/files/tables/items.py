@@ -2,35 +2,39 @@
 
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 from ...model.errors import InputError
 from ...model.faults import quote
 from ..limits import check_count
+from ..meaning.directions import DIRECTION_FIELDS, oriented
+from ..meaning.fields import KINDS, SERVERS
+from ..meaning.headings import recognised
 from ..text import content_stem
 from ..topology import RawLink, RawNode, Topology
+from .columns import find_header, renamed, take_headings
 from .formats import read_grid
 from .grid import Row
-from .headings import FLOWS, FUNCTIONS, LINKS, SERVERS, SITES, recognised
+from .kinds import refuse_other_kind, refuse_several_tables
 from .matrix import find_matrix, read_matrix
 from .names import NodeNames, fold
 from .options import TableOptions
-from .records import Rows, find_header, read_records
+from .records import Rows, read_records
 
-_KINDS = {"flows": FLOWS, "servers": SERVERS, "functions": FUNCTIONS, "links": LINKS, "sites": SITES}
 
 
 def read_items(
     kind: str, path: Path, options: TableOptions, nodes: Collection[str] | None = None, servers: Collection[str] = ()
 ) -> Rows:
-    """A list of one of the kinds above; flows may also be a matrix.
+    """A list of one of the KINDS; flows may also be a matrix.
 
     With `nodes`, each name of a place must match one of them, or of `servers`.
     """
-    fields = _KINDS[kind]
+    fields = KINDS[kind]
     names = NodeNames(nodes, servers)
 
     def fit(rows: Sequence[Row]) -> int:
-        if merit := find_header(rows, fields).merit:
+        if merit := find_header(renamed(rows, fields, options.renames), fields).merit:
             return merit
         return 1 if kind == "flows" and find_matrix(rows, names) else 0
 
@@ -40,15 +44,19 @@ def read_items(
         One sheet may describe sites and their servers, so those two only prefer a sheet of their own.
         """
         merit = fit(rows)
-        better = {name for name, other in _KINDS.items() if find_header(rows, other).merit > merit}
+        better = {name for name, other in KINDS.items() if find_header(rows, other).merit > merit}
         if not merit or better - {"servers" if kind == "sites" else "sites"}:
             return 0
         return 1 if better else 2
 
     grid = read_grid(path, options, kind, fit, names, suits)
-    header = find_header(grid.rows, fields)
+    head = renamed(grid.rows, fields, options.renames)
+    header = find_header(head, fields)
     if kind == "flows" and not header.merit and (corner := find_matrix(grid.rows, names)):
         return read_matrix(grid, *corner)
+    take_headings(grid, header.row, head)
+    refuse_several_tables(grid, header, kind)
+    refuse_other_kind(grid, header, kind)
     check_count("nodes" if kind == "sites" else kind, len(grid.rows) - header.row - 1, grid.source)
     rows = read_records(grid, header.row, fields)
     if not rows.items:
@@ -78,5 +86,10 @@ def read_links(path: Path, options: TableOptions) -> Topology:
             f"{path}: kept {len(alike)} name(s) that differ from another only in case or spacing as separate nodes, "
             f"such as {quote(spellings[fold(alike[0])])} and {quote(alike[0])}."
         )
-    links = [RawLink(**item) for item in rows.items]
+    links = list(map(_link, rows.items))
     return Topology(content_stem(path), [RawNode(node) for node in nodes], links, assumptions=rows.assumptions)
+
+
+def _link(item: dict[str, Any]) -> RawLink:
+    ways = [item.pop(name) for name in DIRECTION_FIELDS if name in item]
+    return RawLink(**item | oriented(item["source"], item["target"], ways[0] if ways else None))

@@ -5,6 +5,7 @@ import re
 from .names import NodeNames, unguarded
 
 _SEPARATOR = re.compile(r"(?:--?|[=\u2013\u2014])?>|[,;|\n\u2192\u21d2\u27f6]")
+_JOINER = re.compile(r"(?i) (?:[-+&/\u2013]|then|and) ")
 _MOST_WORDS = 12  # In one name.
 
 
@@ -13,7 +14,7 @@ def split_list(cell: str) -> list[str]:
     if cell.casefold() in ("-", "\u2013", "\u2014", "none", "n/a"):
         return []
     cell = _unbracketed(cell)
-    parts = _SEPARATOR.split(cell)
+    parts = (_SEPARATOR if _SEPARATOR.search(cell) else _JOINER).split(cell)
     names = (part.strip().strip("'\"") for part in (parts if len(parts) > 1 else cell.split()))
     return [name for name in names if name]
 

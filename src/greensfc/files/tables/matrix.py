@@ -12,6 +12,11 @@ from .grid import HEAD_ROWS, TOTAL, Grid, Row
 from .names import CellError, NodeNames, fold
 from .records import Rows
 
+_RATE_IN_TEXT = re.compile(
+    r"(?i)(?<![a-z])(?<![0-9])(?<![0-9] )(?:kilo|mega|giga|tera|[kmgt]i?)?"
+    r"(?:bps|(?:b|bits?|bytes?)(?:/| per )s(?:ec|econd)?)\b"
+)
+
 
 def find_matrix(rows: Sequence[Row], names: NodeNames) -> tuple[int, int] | None:
     """The index of the row of targets and of the column of sources, if these rows begin a matrix."""
@@ -34,12 +39,10 @@ def find_matrix(rows: Sequence[Row], names: NodeNames) -> tuple[int, int] | None
     return None
 
 
-def stated_scale(rows: Sequence[Row]) -> float | None:
-    """The unit of rate that a title names, such as `Peak traffic (Gbit/s)`."""
-    text = " ".join(cell for row in rows for cell in row.cells)
-    units = re.findall(r"(?i)(?<![a-z])(?<![0-9])(?<![0-9] )[kmgt]?(?:bps|(?:b|bits?|bytes?)/s(?:ec)?)\b", text)
-    scales = {scale_of(unit, "rate") for unit in units}
-    return scales.pop() if len(scales) == 1 else None
+def stated_unit(rows: Sequence[Row]) -> str:
+    """The one unit of rate that a title names, as in `Peak traffic (Gbit/s)`."""
+    units = _RATE_IN_TEXT.findall(" ".join(cell for row in rows for cell in row.cells))
+    return units[0] if len({scale_of(unit, "rate") for unit in units}) == 1 else ""
 
 
 def read_matrix(grid: Grid, header: int, left: int) -> Rows:
@@ -47,7 +50,7 @@ def read_matrix(grid: Grid, header: int, left: int) -> Rows:
     top, first = grid.rows[header], grid.rows[header + 1]
     if top.cells[left] and fold(top.cells[left]) == fold(first.cells[left]) and len(first.cells) > len(top.cells):
         top.cells.insert(left, "")  # R, and people who type, leave out the corner.
-    scale = stated_scale([*grid.rows[:header], Row(top.number, top.cells[: left + 1])])
+    scale = scale_of(stated_unit([*grid.rows[:header], Row(top.number, top.cells[: left + 1])]), "rate")
     if scale not in (None, 1):
         grid.note("took the unit of rate from the title or the corner cell")
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from unicodedata import normalize
 
-from ...model.faults import closest, quote
+from ...model.faults import MAX_HINTS, closest, quote
 
 
 class CellError(ValueError):
@@ -27,9 +27,11 @@ def guarded(cell: str) -> str:
 
 
 class NodeNames:
-    """With no nodes given, every name stands as it is."""
+    """With no nodes given, every name stands as it is. If `lenient`, so does one that matches none."""
 
-    def __init__(self, nodes: Collection[str] | None, servers: Collection[str] = ()) -> None:
+    def __init__(self, nodes: Collection[str] | None, servers: Collection[str] = (), *, lenient: bool = False) -> None:
+        self.lenient = lenient
+        self.hints: dict[str, str | None] = {}
         self.nodes = None if nodes is None else dict.fromkeys((*nodes, *servers))
         self.what = "a server or a node" if servers else "a node"
         self.folded: dict[str, list[str]] = defaultdict(list)
@@ -51,8 +53,12 @@ class NodeNames:
             return self.respelt.setdefault(name, found[0])
         if found:
             raise CellError(f"{quote(name)} could be {' or '.join(map(quote, found[:5]))}; write it exactly")
-        # A spreadsheet turns 007 into 7.
-        hint = next((node for node in self.nodes if node.lstrip("0") == name), None) or closest(name, self.nodes)
+        if self.lenient:
+            return name
+        if name not in self.hints and len(self.hints) < MAX_HINTS:
+            padded = next((node for node in self.nodes if node.lstrip("0") == name), None)  # 007 became 7.
+            self.hints[name] = padded or closest(name, self.nodes)
+        hint = self.hints.get(name)
         remedy = f"did you mean {quote(hint)}?" if hint else f"the nodes include {quote(next(iter(self.nodes), ''))}"
         raise CellError(f"{quote(name)} is not {self.what} of the network; {remedy}")
 

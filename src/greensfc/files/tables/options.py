@@ -2,12 +2,15 @@
 
 import re
 from dataclasses import dataclass
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
+from functools import cached_property
 from zoneinfo import ZoneInfo
 
+from ...model.durations import seconds
 from ...model.errors import InputError
 from ...model.faults import quote
-from ..units import scale_of
+from ..meaning.renames import Given, Renames
+from ..units import asked_rate_scale
 
 _MARKS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "pipe": "|", "point": ".", "dot": "."}
 
@@ -23,6 +26,8 @@ class TableOptions:
     sheet: str | None = None
     time_zone: str | None = None
     rate_unit: str | None = None
+    map: Given = None
+    step: str | timedelta | None = None
 
     def __post_init__(self) -> None:
         for name in ("delimiter", "decimal", "date_order"):
@@ -34,7 +39,7 @@ class TableOptions:
             raise InputError(f"--decimal: {quote(self.decimal)} is not a decimal mark; give point or comma")
         if self.date_order not in (None, "dmy", "mdy", "ymd"):
             raise InputError(f"--date-order: {quote(self.date_order)} is not an order; give dmy, mdy or ymd")
-        if self.rate_unit is not None and scale_of(self.rate_unit, "rate") is None:
+        if self.rate_unit is not None and asked_rate_scale(self.rate_unit) is None:
             raise InputError(f"--rate-unit: {quote(self.rate_unit)} is not a unit; give bps, kbps, Mbps, Gbps or Tbps")
         if self.encoding is not None:
             try:
@@ -42,6 +47,15 @@ class TableOptions:
             except (LookupError, ValueError):
                 raise InputError(f"--encoding: {quote(self.encoding)} is not known; give one such as cp1250") from None
         self.zone()
+        self.step_s()
+
+    @cached_property
+    def renames(self) -> Renames:
+        """One for all the files of a command, since it keeps track of the names that none of them has."""
+        return Renames(self.map)
+
+    def step_s(self) -> float | None:
+        return None if self.step is None else seconds(self.step, "--step")
 
     def zone(self) -> tzinfo:
         if self.time_zone is None or self.time_zone.upper() in ("UTC", "GMT", "Z"):

@@ -1,83 +1,101 @@
-"""Traffic series: wide, with a column for each pair, or long, with a row for each time and pair."""
+"""Traffic series: wide, with a column for each pair, long, with a row for each time and pair, or bare matrices."""
 
-import csv
-import io
-import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...model.errors import InputError
 from ...model.faults import quote
-from ...model.fields import LARGEST
 from ...model.series import Series
-from ..limits import check_count
-from ..text import content_suffix, write_text
+from ...model.words import first_few
+from ..meaning.fields import LONG_SERIES, NAMED_SERIES, SOURCE, TARGET, TIMES
+from ..meaning.headings import Heading, understand
 from ..units import scale_of
-from .figures import Figures
-from .formats import WORKBOOK_SUFFIXES, read_grid
+from .bare_matrices import is_bare, read_bare
+from .columns import Header, find_columns, find_header, note_unheaded, renamed, take_headings, take_units_row
+from .figures import is_figure
+from .formats import read_grid
 from .grid import HEAD_COLUMNS, HEAD_ROWS, Grid, Row
-from .headings import LONG_SERIES, SOURCE, TARGET, TIMES, understand
-from .matrix import stated_scale
-from .names import CellError, NodeNames, guarded, unguarded
+from .matrix import stated_unit
+from .measurements import to_rates, unit_of_column
+from .names import NodeNames
 from .options import TableOptions
-from .records import Header, find_columns, find_header, note_unheaded, take_units_row
-from .times import read_times
-
-Pair = tuple[str, str]
-Rates = np.ndarray[Any, Any]
-Traffic = tuple[list[datetime], list[Pair], Rates]  # The rates are by time and pair.
-_ARROW = re.compile(r"(?:--?|=)?>|\u2192")
+from .pairs import Named, Pair, pair_in
+from .samples import Measured, by_column, by_row, unit_named
+from .steps import gather
 
 
 def read_series(path: Path, options: TableOptions, nodes: Collection[str] | None = None) -> Series:
-    """With `nodes`, each name in the table must match one of them."""
+    """Names are spelt as the `nodes` that they match, whose order is also that of bare matrices."""
+    names = NodeNames(nodes, lenient=True)
 
     def fit(rows: Sequence[Row]) -> int:
-        return find_header(rows, LONG_SERIES).merit or _find_wide(rows).merit
+        head = renamed(rows, LONG_SERIES + NAMED_SERIES, options.renames, pairs=True)
+        merits = [find_header(head, fields).merit for fields in (LONG_SERIES, NAMED_SERIES)]
+        return max(*merits, _find_wide(head, Grid("", options, names)).merit, is_bare(rows))
 
-    grid = read_grid(path, options, "series", fit, NodeNames(nodes))
-    wide = _find_wide(grid.rows)
-    long = find_header(grid.rows, LONG_SERIES)
-    if wide.merit and not long.merit:
-        times, pairs, rates = _wide(grid, wide.row)
-    elif any(find_header(grid.rows, (end,)).merit for end in (SOURCE, TARGET)):
-        times, pairs, rates = _long(grid, long.row)
-    else:
-        raise InputError(
-            f"{grid.source}: is not a traffic series; it needs the headings time and SOURCE>TARGET for each pair, "
-            "or else time, source, target and rate_mbps"
-        )
-    order = sorted(range(len(times)), key=times.__getitem__)
-    if order != list(range(len(times))):
-        grid.note("put the rows in order of time")
-    return Series(tuple(times[step] for step in order), tuple(pairs), rates[order], tuple(grid.finish()))
-
-
-def _pair(heading: str) -> tuple[Pair, float | None] | None:
-    """The ends that a heading names, and the scale of its unit if it has one."""
-    heading, scale = unguarded(heading), None
-    if (unit := re.search(r"[(\[]([^()\[\]]{3,12})[)\]]$", heading)) and (scale := scale_of(unit[1], "rate")):
-        heading = heading[: unit.start()]
-    ends = [end.strip() for end in _ARROW.split(heading)]
-    return ((ends[0], ends[1]), scale) if len(ends) == 2 and all(ends) else None
+    grid = read_grid(path, options, "series", fit, names)
+    samples, pairs, units = _measured(grid)
+    grid.finish()
+    times, figures = gather(grid, samples, len(pairs))
+    rates = to_rates(grid, np.array([time.timestamp() for time in times]), figures, units)
+    if gaps := int(np.isnan(rates).sum()):
+        step, column = np.argwhere(np.isnan(rates))[0]
+        example = f"{quote('>'.join(pairs[column]))} at {times[step]:%Y-%m-%d %H:%M:%S} UTC"
+        grid.note(f"took empty rates as 0: {gaps:,} of {rates.size:,}, such as {example}")
+    distinct = {pair: column for column, pair in enumerate(dict.fromkeys(pairs))}
+    rates = np.nan_to_num(rates)
+    if len(distinct) < len(pairs):
+        grid.note(f"summed {len(pairs) - len(distinct):,} series that differ from another only in their labels")
+        parts, rates = rates, np.zeros((len(rates), len(distinct)))
+        np.add.at(rates.T, [distinct[pair] for pair in pairs], parts.T)
+    return Series(tuple(times[: len(rates)]), tuple(distinct), rates, tuple(grid.finish()))
 
 
-def _find_wide(rows: Sequence[Row]) -> Header:
+def _measured(grid: Grid) -> Measured:
+    head = renamed(grid.rows, LONG_SERIES + NAMED_SERIES, grid.options.renames, pairs=True)
+    long, named, wide = find_header(head, LONG_SERIES), find_header(head, NAMED_SERIES), _find_wide(head, grid)
+    has_ends = any(find_header(head, (end,)).merit for end in (SOURCE, TARGET))
+    for fits, header, read in (
+        (long.merit, long, _long),
+        (wide.merit and not (named.merit and named.row < wide.row), wide, _wide),
+        (named.merit, named, _named),
+        (has_ends, long, _long),
+    ):
+        if fits:
+            take_headings(grid, header.row, head)
+            return read(grid, header.row)
+    if is_bare(grid.rows):
+        return read_bare(grid)
+    raise InputError(
+        f"{grid.source}: is not a traffic series; it needs the headings time and SOURCE>TARGET for each pair, "
+        "or else time, source, target and rate_mbps; --map names other headings or labels"
+    )
+
+
+def _find_wide(rows: Sequence[Row], grid: Grid) -> Header:
     """The row that names the most pairs and times, and at least one pair."""
     best = Header(0, 0)
     for index, row in enumerate(rows[:HEAD_ROWS]):
         cells = row.cells[:HEAD_COLUMNS]
-        pairs = sum(1 for cell in cells if _pair(cell))
-        merit = pairs + sum(1 for cell in cells if understand(cell, TIMES))
-        if pairs and len(cells) > 1 and merit > best.merit:
+        others = [cell for cell in cells if not pair_in(cell, grid)]
+        clocks = sum(1 for cell in others if understand(cell, TIMES))
+        merit = len(cells) - len(others) + clocks
+        if len(others) < len(cells) > 1 and merit > best.merit and (clocks or not any(map(is_figure, others))):
             best = Header(index, merit)
     return best
+
+
+def _clock(grid: Grid, top: Row, columns: dict[int, Heading]) -> tuple[list[int], str]:
+    """The columns that give the time, and the unit in which the last is counted if it states one."""
+    ranked = sorted(columns, key=lambda index: (columns[index].rank, index), reverse=True)
+    at = {columns[index].field.name: index for index in ranked}
+    clock = [at[name] for name in ("date", "time") if name in at] or ([at["elapsed"]] if "elapsed" in at else [])
+    if "elapsed" in at and at["elapsed"] not in clock:
+        grid.note(f"ignored the column {quote(top.cells[at['elapsed']])}")
+    return clock, columns[clock[-1]].unit if clock else ""
 
 
 def _timed_rows(grid: Grid, header: int, clock: list[int]) -> tuple[list[Row], list[str]]:
@@ -95,98 +113,59 @@ def _timed_rows(grid: Grid, header: int, clock: list[int]) -> tuple[list[Row], l
     return rows, [f"{row.cells[clock[0]].removesuffix('T00:00:00.00')} {row.cells[clock[1]]}" for row in rows]
 
 
-def _wide(grid: Grid, header: int) -> Traffic:
+def _wide(grid: Grid, header: int) -> Measured:
     take_units_row(grid, header)
     top = grid.rows[header]
-    columns = {index: found for index, cell in enumerate(top.cells) if (found := _pair(cell))}
+    columns = {index: found for index, cell in enumerate(top.cells) if (found := pair_in(cell, grid))}
     others = [index for index in range(len(top.cells)) if index not in columns]
-    named = {known.field.name: index for index in reversed(others) if (known := understand(top.cells[index], TIMES))}
-    clock = [named[name] for name in ("date", "time") if name in named]
+    clocks = {index: known for index in others if (known := understand(top.cells[index], TIMES))}
+    clock, time_unit = _clock(grid, top, clocks)
     if not clock and (clock := [index for index in others if top.cells[index]][:1] or others[:1]):
         grid.note(f"took column {clock[0] + 1} as the time")
-    if ignored := [quote(top.cells[index]) for index in others if index not in clock and top.cells[index]]:
-        grid.note(f"ignored {len(ignored)} column(s) not named SOURCE>TARGET: {', '.join(ignored[:20])}")
+    unused = [index for index in others if index not in clock and top.cells[index]]
+    if ignored := [quote(top.cells[index]) for index in unused if index not in clocks or clocks[index].field != TIMES[2]]:
+        grid.note(f"ignored {len(ignored)} column(s) not named SOURCE>TARGET: {first_few(ignored, 20)}")
     rows, texts = _timed_rows(grid, header, clock)
     top.cells[clock[0]] = top.cells[clock[0]] or "time"
     note_unheaded(grid, header)
-    pairs = [_ends(grid, top, *pair) for pair, _ in columns.values()]
-    for pair in (pair for pair, count in Counter(pairs).items() if count > 1):
+    pairs = [_ends(grid, top, *named.pair) for named in columns.values()]
+    plain = Counter(pair for pair, named in zip(pairs, columns.values(), strict=True) if not named.labels)
+    for pair in (pair for pair, count in plain.items() if count > 1):
         grid.fault(top, f"has more than one column for {quote('>'.join(pair))}; keep one")
-    times = read_times(grid, rows, texts, [None] * len(rows))
-    firsts: dict[datetime, Row] = {}
-    for row, time, text in zip(rows, times, texts, strict=True):
-        if (first := firsts.setdefault(time, row)) is not row:
-            grid.fault(
-                row, f"{quote(text)} repeats row {first.number}; remove one, or give --time-zone if clocks went back"
-            )
-    check_count("cells", len(rows) * len(pairs), grid.source)
-    figures = Figures(grid, (row.cells[index] for row in rows for index in columns))
-    titled = stated_scale(grid.rows[:header])
-    if titled not in (None, 1):
+    titled = stated_unit(grid.rows[:header])
+    if scale_of(titled, "rate") not in (None, 1):
         grid.note("took the unit of rate from the title")
-    unstated = titled or (figures.unstated("rate") if grid.options.rate_unit else 1.0)
-    rates = [_rates(grid, rows, index, scale or unstated, figures) for index, (_, scale) in columns.items()]
-    return times, pairs, np.column_stack(rates)
+    units = {index: unit_of_column(grid, rows, index, unit_named(grid, named) or titled) for index, named in columns.items()}
+    return by_column(grid, rows, texts, time_unit, units), pairs, list(units.values())
 
 
-def _long(grid: Grid, header: int) -> Traffic:
+def _long(grid: Grid, header: int) -> Measured:
     columns = find_columns(grid, header, LONG_SERIES)
     at = {column.field.name: index for index, column in columns.items()}
-    rows, texts = _timed_rows(grid, header, [at[name] for name in ("date", "time") if name in at])
-    ends = [_ends(grid, row, row.cells[at["source"]], row.cells[at["target"]]) for row in rows]
-    times = read_times(grid, rows, texts, ends)
-    steps = {time: step for step, time in enumerate(sorted(set(times)))}
-    pairs = {pair: column for column, pair in enumerate(dict.fromkeys(ends))}
-    check_count("cells", len(steps) * len(pairs), grid.source)
-    index = at["rate_mbps"]
-    values = _rates(grid, rows, index, columns[index].scale, Figures(grid, (row.cells[index] for row in rows)))
-    slots = [steps[time] * len(pairs) + pairs[pair] for time, pair in zip(times, ends, strict=True)]
-    rates = np.bincount(slots, values, len(steps) * len(pairs)).reshape(len(steps), len(pairs))
-    given = len(set(slots))
-    if given < len(slots):
-        grid.note(f"summed {len(slots) - given:,} row(s) that repeat a time and pair")
-    if given < rates.size:
-        grid.note(f"took {rates.size - given:,} rate(s) that no row gives as 0")
-    return list(steps), list(pairs), rates
+    clock, time_unit = _clock(grid, grid.rows[header], columns)
+    rows, texts = _timed_rows(grid, header, clock)
+    series = [Named(_ends(grid, row, row.cells[at["source"]], row.cells[at["target"]])) for row in rows]
+    return by_row(grid, rows, texts, time_unit, series, at["rate_mbps"], columns[at["rate_mbps"]])
+
+
+def _named(grid: Grid, header: int) -> Measured:
+    """One column names the pair, as when Grafana exports series as rows."""
+    columns = find_columns(grid, header, NAMED_SERIES)
+    at = {column.field.name: index for index, column in columns.items()}
+    clock, time_unit = _clock(grid, grid.rows[header], columns)
+    rows, texts = _timed_rows(grid, header, clock)
+    known: dict[str, Named] = {}
+    for row in rows:
+        if (name := row.cells[at["series"]]) not in known:
+            if not (named := pair_in(name, grid)):
+                remedy = "write SOURCE>TARGET, or name the labels of its ends with --map LABEL=source and =target"
+                grid.fault(row, f"{quote(name)} names no pair of nodes; {remedy}")
+            named = named or Named(("?", "?"))
+            known[name] = named._replace(pair=_ends(grid, row, *named.pair))
+    grid.finish()
+    series = [known[row.cells[at["series"]]] for row in rows]
+    return by_row(grid, rows, texts, time_unit, series, at["rate_mbps"], columns[at["rate_mbps"]])
 
 
 def _ends(grid: Grid, row: Row, source: str, target: str) -> Pair:
     return grid.node(row, source, "source"), grid.node(row, target, "target")
-
-
-def _rates(grid: Grid, rows: list[Row], index: int, scale: float | None, figures: Figures) -> Rates:
-    cells = [row.cells[index] for row in rows]
-    if scale == 1 and "_" not in "".join(cells):
-        with suppress(ValueError):  # Plain numbers, the usual case, are read a column at a time.
-            rates = np.array(cells, dtype=float)
-            if rates.min() >= 0 and rates.max() <= LARGEST and figures.points_are_decimal(cells):
-                return rates
-    rates = np.zeros(len(rows))
-    for step, cell in enumerate(cells):
-        try:
-            if (rate := figures.read(cell, "rate", scale)) is None:
-                grid.note(f"took empty rates as 0, such as in row {rows[step].number}, column {index + 1}", "gap")
-            rates[step] = rate or 0
-        except CellError as error:
-            grid.fault(rows[step], f"column {index + 1}: {error}")
-    return rates
-
-
-def write_series(series: Series, path: Path) -> None:
-    """Write CSV or TSV atomically, gzipped if the name ends in .gz. It is long if a name would break a heading."""
-    if content_suffix(path) in WORKBOOK_SUFFIXES:
-        raise InputError(f"{path}: a series is written as text; end the name in .csv, .tsv or .csv.gz")
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t" if content_suffix(path) == ".tsv" else ",", lineterminator="\n")
-    times = [time.astimezone(UTC).isoformat().replace("+00:00", "Z") for time in series.times]
-    headings = [guarded(">".join(pair)) for pair in series.pairs]
-    steps = zip(times, series.rates.tolist(), strict=True)
-    plain = all(unguarded(end) == end for pair in series.pairs for end in pair)
-    if plain and all(_pair(heading) == (pair, None) for heading, pair in zip(headings, series.pairs, strict=True)):
-        writer.writerow(["time", *headings])
-        writer.writerows([time, *rates] for time, rates in steps)
-    else:
-        writer.writerow(["time", "source", "target", "rate_mbps"])
-        for time, rates in steps:
-            writer.writerows([time, *map(guarded, pair), rate] for pair, rate in zip(series.pairs, rates, strict=True))
-    write_text(path, text.getvalue())

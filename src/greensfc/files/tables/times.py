@@ -6,8 +6,10 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
+from ...model.durations import span
 from ...model.errors import InputError
 from ...model.faults import quote
+from ..units import scale_of
 from .grid import Grid, Row
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -16,15 +18,31 @@ _CLOCK = re.compile(
 )
 _SPREADSHEET_DAYS = re.compile(r"\d{5}([.,]\d+)?")
 _UNIX_SECONDS = re.compile(r"\d{9,10}([.,]\d+)?")
-_UNIX_MILLISECONDS = re.compile(r"\d{13}")
+_UNIX_FRACTIONS = re.compile(r"\d{13}(\d{3}){0,2}")  # Milliseconds, microseconds or nanoseconds
+_COUNT = re.compile(r"\d{1,12}([.,]\d+)?")
+# A count begins below spreadsheets' days of five digits or, if it has a unit, below Unix times of nine.
+_MOST_FIRST_COUNT = 10_000
+_MOST_FIRST_COUNT_WITH_UNIT = 1e8
+#: Where a series that is counted from zero begins: on a Monday, at midnight.
+_COUNTED_FROM = datetime(2024, 1, 1, tzinfo=UTC)
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|utc|gmt)\b")
 
 
-def read_times(grid: Grid, rows: Sequence[Row], texts: Sequence[str], series: Sequence[Hashable]) -> list[datetime]:
-    """The moment of each row, in UTC. A local hour that one of the `series` has twice is the end of summer time."""
+def read_times(
+    grid: Grid, rows: Sequence[Row], texts: Sequence[str], series: Sequence[Hashable], unit: str = ""
+) -> list[datetime]:
+    """The moment of each row, in UTC. A local hour that one of the `series` has twice is the end of summer time.
+
+    `unit` is the heading's, for times that are counted from zero.
+    """
     first_rows: dict[str, Row] = {}
     for text, row in zip(texts, rows, strict=True):
         first_rows.setdefault(text, row)
+    if all(map(_COUNT.fullmatch, first_rows)):
+        counts = {text: float(text.replace(",", ".")) for text in first_rows}
+        if min(counts.values()) < (_MOST_FIRST_COUNT_WITH_UNIT if unit else _MOST_FIRST_COUNT):
+            counted = _counted(grid, counts, unit)
+            return [counted[text] for text in texts]
     moments = _settle_order(grid, first_rows)
     zone = grid.options.zone()
     if not grid.options.time_zone and any(moment.tzinfo is None for moment in moments.values()):
@@ -46,6 +64,25 @@ def read_times(grid: Grid, rows: Sequence[Row], texts: Sequence[str], series: Se
     return times
 
 
+def _counted(grid: Grid, counts: dict[str, float], unit: str) -> dict[str, datetime]:
+    gaps = sorted(later - earlier for earlier, later in pairwise(sorted(set(counts.values()))))
+    usual = gaps[(len(gaps) - 1) // 2] if gaps else 0
+    step_s = grid.options.step_s()
+    if scale := scale_of(unit, "moment"):
+        how = f"in {unit}"
+    elif step_s:
+        scale, how = step_s / (usual or 1), f"in steps of {span(step_s)}"
+    elif usual == 1:
+        raise InputError(f"{grid.source}: its times count steps, and state no length; give one such as --step 5m")
+    else:
+        scale, how = 1, "in seconds (--step, or a unit in the heading, changes that)"
+    grid.note(f"took the times as counted {how} from {_COUNTED_FROM:%Y-%m-%d %H:%M} UTC")
+    try:
+        return {text: _COUNTED_FROM + timedelta(seconds=count * scale) for text, count in counts.items()}
+    except OverflowError:
+        raise InputError(f"{grid.source}: counted {how}, its times span thousands of years; check their unit") from None
+
+
 def _settle_order(grid: Grid, rows: dict[str, Row]) -> dict[str, datetime]:
     orders = [grid.options.date_order] if grid.options.date_order else _likely_orders(rows)
     readings = {order: {text: parse_time(text, order) for text in rows} for order in orders}
@@ -60,11 +97,11 @@ def _settle_order(grid: Grid, rows: dict[str, Row]) -> dict[str, datetime]:
             grid.fault(
                 rows[text], f"{quote(text)} is not a date and time; write 2024-03-01T12:00, or check --date-order"
             )
-        raise InputError(*grid.faults)
+        grid.finish()
     first, *others = whole.values()
     doubtful = next((text for text in rows if any(other[text] != first[text] for other in others)), None)
     if doubtful is None:
-        plain = (_SPREADSHEET_DAYS, _UNIX_SECONDS, _UNIX_MILLISECONDS)
+        plain = (_SPREADSHEET_DAYS, _UNIX_SECONDS, _UNIX_FRACTIONS)
         if any(form.fullmatch(text) for form in plain for text in rows):
             grid.note("took times that are plain numbers as spreadsheet days or Unix time, by their size")
         return first
@@ -101,8 +138,8 @@ def _parse(text: str, order: str) -> datetime:
         return datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
     if _UNIX_SECONDS.fullmatch(text):
         return datetime.fromtimestamp(float(text.replace(",", ".")), UTC)
-    if _UNIX_MILLISECONDS.fullmatch(text):
-        return datetime.fromtimestamp(int(text) / 1000, UTC)
+    if _UNIX_FRACTIONS.fullmatch(text):
+        return datetime.fromtimestamp(int(text) / 10 ** (len(text) - 10), UTC)
     if compact := re.fullmatch(r"(\d{8})[-_ ]?(\d{4}|\d{6})", text):
         return datetime.fromisoformat("T".join(compact.groups()))
     with suppress(ValueError):

@@ -1,6 +1,6 @@
 """Networks and demands in other tools' formats."""
 
-from .formats import is_topology, read_topology
-from .sndlib_series import read_sndlib_series
+from .formats import holds_edge_list, is_topology, read_topology
+from .matrix_series import read_matrix_series
 
-__all__ = ["is_topology", "read_sndlib_series", "read_topology"]
+__all__ = ["holds_edge_list", "is_topology", "read_matrix_series", "read_topology"]

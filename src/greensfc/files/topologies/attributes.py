@@ -1,38 +1,58 @@
-"""The meaning of node and edge attributes, which is the same in GML, GraphML and NetworkX."""
+"""The attributes of a node or an edge, and the figures among them. Their names mean what a table's headings do."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
-from typing import Any
+from itertools import islice
+from typing import Any, NamedTuple, Self
 
 from ...model.errors import InputError
 from ...model.faults import quote
-from ..topology import Point, RawLink
-from ..units import OUR_UNITS, graph_scale_of
+from ..limits import MAX_DEPTH
+from ..meaning.fields import Fields
+from ..meaning.headings import Heading, bare, doubt_about, understand, units_of
+from ..meaning.renames import Mapped
+from ..units import OUR_UNITS, scale_of, unit_fault
 from .draft import Draft
-from .figures import amount, number, scale, split_unit
+from .figures import amount, is_number, scale, split_unit
 
-Attributes = Mapping[str, Any]
-
-_FIELDS = {
-    **dict.fromkeys(("capacity", "bandwidth", "bw", "speed"), "capacity_mbps"),
-    **dict.fromkeys(("delay", "latency"), "delay_ms"),
-    **dict.fromkeys(("length", "distance", "dist"), "length_km"),
-    "background": "background_mbps",
-}
-_QUANTITIES = {"capacity_mbps": "rate", "background_mbps": "rate", "delay_ms": "delay", "length_km": "length"}
-_FIGURE = re.compile(rf"(?:link[ _]?)?({'|'.join(_FIELDS)})[ _(\[]*+([^)\]]*+)[)\]]?")
+#: Of a graph's attributes that name units, since each link looks through them.
+_MOST_UNITS = 20
 _NAMING = ("id", "label", "name", "source", "target")
-_GEOGRAPHIC = (("longitude", "latitude"), ("lon", "lat"), ("lng", "lat"), ("long", "lat"))
+_DRAWING = ("graphics", "labelgraphics", "labelstyle", "viz", "style")
+# These names leave no doubt, so a value that is no figure is a fault. Under others it is just something else.
+_PLAIN = re.compile(r"(link[ _]?)?(capacity|bandwidth|bw|speed|delay|latency|length|dist)")
+_MEASURED = ("rate", "delay", "length", "memory", "power")
+
+
+class Name(str):
+    """An attribute's name in lower case. The path of a nested one is joined by dots."""
+
+    written: str
+    #: What gives its meaning: the last part as written, since MBps is not Mbps, or else the user's heading.
+    heading: str
+
+    def __new__(cls, written: str, heading: str, key: str) -> Self:
+        name = super().__new__(cls, key.lower())
+        name.written, name.heading = written, heading
+        return name
+
+
+Attributes = Mapping[Any, Any]  # By Name
+
+
+@lru_cache(maxsize=4096)
+def _name(written: str, within: str = "") -> Name:
+    return Name(within + written, written, within + written)
 
 
 def given(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
-    """Attributes by lower-case name, without the empty ones."""
-    named = ((str(key).strip().lower(), value) for key, value in pairs)
-    return {name: value for name, value in named if not _is_empty(name, value)}
+    """Attributes by name, without the empty ones."""
+    named = ((_name(str(key).strip()), value) for key, value in pairs)
+    return {name: value for name, value in named if not is_empty(name, value)}
 
 
-def _is_empty(name: str, value: object) -> bool:
+def is_empty(name: str, value: object) -> bool:
     if not isinstance(value, str | float):
         return value is None
     text = str(value).strip().lower()
@@ -40,82 +60,104 @@ def _is_empty(name: str, value: object) -> bool:
     return not text or (text == "nan" and (isinstance(value, float) or name not in _NAMING))
 
 
+def units_among(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
+    """Those of a whole graph's attributes that give a unit, as FNSS's `capacity_unit` does."""
+    return given(islice((pair for pair in pairs if units_of(str(pair[0]))), _MOST_UNITS))
+
+
 def is_true(value: object) -> bool:
     return str(value).strip().lower() in ("1", "true")
 
 
-def add_node(draft: Draft, key: str, attributes: Attributes, place: str) -> None:
-    label = attributes.get("label", attributes.get("name", ""))
-    draft.add_node(key, "" if isinstance(label, dict | list) else str(label), _point(draft, attributes, place), place)
+def prepared(draft: Draft, attributes: Attributes, fields: Fields, place: str) -> dict[Any, Any]:
+    """With nested attributes brought to the top, and --map applied."""
+    flat = dict(_flattened(attributes, "", place))
+    for name in list(flat) if draft.renames else ():
+        if (mapped := draft.renames.heading(name.written, fields)) is not None:
+            note = draft.renames.use(mapped)
+            draft.assume(f"{note[0].upper()}{note[1:]}.")
+            value = flat.pop(name)
+            if known := understand(mapped, fields):
+                flat.pop(known.field.name, None)
+                flat[Name(name.written, mapped, known.field.name)] = value
+    return flat
 
 
-def _point(draft: Draft, attributes: Attributes, place: str) -> Point | None:
-    for lon, lat in _GEOGRAPHIC:
-        if lon in attributes and lat in attributes:
-            if draft.coordinates != "degrees":
-                draft.points.clear()  # Places on a drawing must not be mixed with places on the globe.
-                draft.coordinates = "degrees"
-            return number(attributes[lon], lon, place), number(attributes[lat], lat, place)
-    if any(name in attributes for pair in _GEOGRAPHIC for name in pair):
-        draft.assume("A latitude without a longitude, or the reverse, was left out.")
-    if draft.coordinates == "degrees":
-        return None
-    if isinstance(drawing := attributes.get("graphics"), dict) and "x" in drawing and "y" in drawing:
-        draft.coordinates = "pixels"
-        attributes = drawing
-    if "x" in attributes and "y" in attributes:
-        return number(attributes["x"], "x", place), number(attributes["y"], "y", place)
-    if (position := attributes.get("pos")) is None:
-        return None
-    if isinstance(position, str):
-        position = position.strip("()[]! ").replace(",", " ").split()
-    values = list(position) if isinstance(position, Iterable) else []
-    if len(values) not in (2, 3):
-        raise InputError(f"{place}: pos must be two numbers, x and y; correct or remove it")
-    if any(_is_empty("pos", value) for value in values[:2]):
-        return None
-    return number(values[0], "pos", place), number(values[1], "pos", place)
+def _flattened(attributes: Attributes, within: str, place: str, depth: int = 0) -> Iterator[tuple[Name, Any]]:
+    if depth > MAX_DEPTH:
+        raise InputError(f"{place}: is nested over the limit of {MAX_DEPTH} levels; flatten it")
+    for name, value in attributes.items():
+        if isinstance(value, dict) and name not in (*_DRAWING, *_NAMING, "pos"):
+            inner = given((getattr(key, "written", key), each) for key, each in value.items())
+            yield from _flattened(inner, f"{within}{name.written[:80]}.", place, depth + 1)
+        else:
+            yield _name(name.written, within) if within else name, value
 
 
-@lru_cache(maxsize=1024)
-def _meaning(name: str) -> tuple[str, str] | None:
-    """The field of a link that an attribute holds, and the unit in its name."""
-    if name == "linkspeedraw":
-        return "capacity_mbps", "bps"
-    if match := _FIGURE.fullmatch(name):
-        field, unit = _FIELDS[match[1]], match[2]
-        if graph_scale_of(unit, _QUANTITIES[field]) or (not unit and field != "background_mbps"):
-            return field, unit
-    return None
+class Stated(NamedTuple):
+    name: Name
+    heading: Heading
 
 
-def add_link(draft: Draft, source: str, target: str, attributes: Attributes, place: str, directed: bool) -> None:
-    chosen: dict[str, tuple[str, str]] = {}
-    for name in sorted(attributes):
-        if meaning := _meaning(name):
-            field, unit = meaning
-            if name == "linkspeed":
-                unit = str(attributes.get("linkspeedunits", ""))
-            if field not in chosen or name == "linkspeedraw" or (unit and not chosen[field][1]):
-                chosen[field] = name, unit
-    figures = {}
-    for field, (name, unit) in chosen.items():
-        value, own_unit = split_unit(attributes[name])
-        figure = amount(value, name, place)
-        figures[field] = scale(figure, _factor(draft, field, name, own_unit or unit, place))
-    if figures.get("capacity_mbps") == 0:
-        del figures["capacity_mbps"]
-        draft.assume("A capacity of 0 was read as unknown.")
-    draft.add_link(RawLink(source, target, directed=directed, risks=(), **figures), place)
+def choose(attributes: Attributes, fields: Fields) -> dict[str, Stated]:
+    """For each field, the attribute that gives it best."""
+    found = []
+    for name, value in attributes.items():
+        heading = understand(name.heading, fields)
+        if not heading or (heading.strange_unit and not isinstance(name.heading, Mapped)):
+            continue
+        is_sure = isinstance(name.heading, Mapped) or (_PLAIN.match(name) and "." not in name)
+        holds = heading.field.holds
+        if is_sure or holds == "direction" or is_figure(value, holds):
+            found.append(Stated(name, heading))
+    found.sort(key=_merit, reverse=True)
+    return {each.heading.field.name: each for each in found}
 
 
-def _factor(draft: Draft, field: str, name: str, unit: str, place: str) -> float:
-    quantity = _QUANTITIES[field]
+def _merit(stated: Stated) -> tuple[object, ...]:
+    name, heading = stated
+    return not isinstance(name.heading, Mapped), "." in name, heading.rank, heading.scale is None, name
+
+
+def is_figure(value: object, quantity: str) -> bool:
+    figure, unit = split_unit(value)
+    return is_number(figure) and (not unit or scale_of(unit, quantity) is not None)
+
+
+def read_figure(draft: Draft, kind: str, attributes: Attributes, stated: Stated, place: str) -> float:
+    """In our unit. The file's is in the value, the name, a sibling such as `delay_unit`, or the graph's attributes."""
+    name, heading = stated
+    quantity = heading.field.holds
+    value, unit = split_unit(attributes[name])
+    figure = amount(value, name, place)
+    unit = unit or (heading.scale is None and (_unit_beside(name, attributes) or _unit_beside(name, draft.about))) or ""
     if unit:
-        if (factor := graph_scale_of(unit, quantity)) is None:
-            raise InputError(f"{place}: {name} has the unknown unit {quote(unit[:40])}; use Mbps, Gbps, ms, us or km")
-        return factor
-    if quantity == "rate":
-        return draft.unstated_rate_factor(f"the links' {quote(name)}")
-    draft.assume(f"No unit is stated for the links' {quantity}; {OUR_UNITS[quantity]} was assumed.")
-    return 1.0
+        if (factor := scale_of(unit, quantity)) is None:
+            raise InputError(f"{place}: {name}, in {quote(unit[:40])}, {unit_fault(unit, quantity)}")
+    elif heading.scale is not None:
+        factor = heading.scale
+        if heading.doubtful:
+            draft.assume(f"T{doubt_about(name.written, heading)[1:]}.")
+    elif quantity == "rate":
+        factor = draft.unstated_rate_factor(f"the {kind}' {quote(str(name))}")
+    else:
+        factor = 1.0
+        if quantity in OUR_UNITS:
+            draft.assume(f"No unit is stated for the {kind}' {quantity}; {OUR_UNITS[quantity]} was assumed.")
+    return scale(figure, factor)
+
+
+@lru_cache(maxsize=4096)
+def _is_unit_of(other: str, name: str) -> bool:
+    return units_of(other) == bare(name)
+
+
+def _unit_beside(name: Name, attributes: Attributes) -> str:
+    return next((str(value) for other, value in attributes.items() if _is_unit_of(other, name.written)), "")
+
+
+def report_unused(draft: Draft, kind: str, attributes: Attributes, used: Iterable[str]) -> None:
+    skipped = {*_NAMING, "key", *used}
+    for name, value in attributes.items():
+        if name not in skipped and any(is_figure(value, quantity) for quantity in _MEASURED):
+            draft.leave_unused(kind, name.written)

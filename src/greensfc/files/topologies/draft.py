@@ -3,12 +3,17 @@
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from math import isclose
+from typing import Any
 
 from ...model.errors import InputError
 from ...model.faults import quote
+from ...model.words import first_few
 from ..limits import check_count
+from ..meaning.renames import Renames
 from ..topology import Point, RawDemand, RawLink, RawNode, Topology, great_circle_km
 from .figures import rate_factor
+
+_MOST_LISTED = 50
 
 
 @dataclass
@@ -19,6 +24,7 @@ class Draft:
     origin: str
     #: The user's unit for rates that state none.
     rate_unit: str | None
+    renames: Renames = field(default_factory=Renames)
     #: "degrees" or "pixels", where the file says which.
     coordinates: str | None = None
     labels: dict[str, str] = field(default_factory=dict)
@@ -26,9 +32,17 @@ class Draft:
     links: list[RawLink] = field(default_factory=list)
     demands: list[RawDemand] = field(default_factory=list)
     assumptions: dict[str, None] = field(default_factory=dict)  # In order, each once.
+    #: The attributes of the whole graph, which may give units.
+    about: dict[str, Any] = field(default_factory=dict)
+    servers: dict[str, dict[str, float]] = field(default_factory=dict)
+    #: By "nodes", "links" or "demands", the names of their figures that were not used, and how often.
+    unused: dict[str, Counter[str]] = field(default_factory=dict)
 
     def assume(self, *sentences: str) -> None:
         self.assumptions.update(dict.fromkeys(sentences))
+
+    def leave_unused(self, kind: str, name: str) -> None:
+        self.unused.setdefault(kind, Counter())[str(name)] += 1
 
     def unstated_rate_factor(self, what: str) -> float:
         if self.rate_unit is None:
@@ -79,7 +93,12 @@ class Draft:
             nodes.append(RawNode(name, lat=y, lon=x) if in_degrees else RawNode(name, x=x, y=y))
         links = [replace(link, source=ids[link.source], target=ids[link.target]) for link in self.links]
         demands = [RawDemand(ids[each.source], ids[each.target], each.rate_mbps) for each in self.demands]
-        return Topology(self.name, nodes, links, demands, list(self.assumptions))
+        for kind, names in self.unused.items():
+            listed = first_few([f"{quote(name)} (on {number:,})" for name, number in names.items()], _MOST_LISTED)
+            remedy = "" if kind == "demands" else "; --map NAME=FIELD reads one"
+            self.assume(f"These figures of the {kind} were not used: {listed}{remedy}.")
+        servers = {ids[key]: figures for key, figures in self.servers.items()}
+        return Topology(self.name, nodes, links, demands, list(self.assumptions), servers)
 
     def _distinct_ids(self) -> dict[str, str]:
         """The suffix is the file's own id, so that the result does not depend on the order of the nodes."""

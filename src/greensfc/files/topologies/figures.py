@@ -5,7 +5,7 @@ import re
 
 from ...model.errors import InputError
 from ...model.faults import quote
-from ..units import graph_scale_of
+from ..units import asked_rate_scale, round_brackets
 
 _NUMBER = re.compile(r"[-+]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][-+]?+[0-9]++)?+")
 
@@ -23,17 +23,21 @@ def amount(value: object, what: str, place: str) -> float:
     return result
 
 
+def is_number(value: object) -> bool:
+    return not isinstance(value, list | dict) and bool(_NUMBER.fullmatch(str(value).strip()))
+
+
 def split_unit(value: object) -> tuple[object, str]:
     """Part "10 Gbps" into its figure and its unit."""
     if isinstance(value, str) and (match := _NUMBER.match(text := value.strip())):
-        unit = text[match.end() :].strip()
+        unit = round_brackets(text[match.end() :]).strip("() ")
         if unit[:1].isalpha():
             return match[0], unit
     return value, ""
 
 
 def rate_factor(unit: str, place: str) -> float:
-    if (factor := graph_scale_of(unit.strip(), "rate")) is None:
+    if (factor := asked_rate_scale(unit)) is None:
         raise InputError(f"{place}: {quote(unit)} is not a unit of rate; use bps, kbps, Mbps, Gbps or Tbps")
     return factor
 

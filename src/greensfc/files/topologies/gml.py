@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 from ...model.errors import InputError
 from ...model.faults import quote
 from ..limits import MAX_DEPTH, check_count
-from .attributes import add_link, add_node, given, is_true
+from ..meaning.directions import Way
+from .attributes import given, is_true, units_among
 from .draft import Draft
+from .graph_items import add_link, add_node, drawn_way
 from .source import Source
 
 _TOKEN = r'#[^\n]*+|"[^"]*+"|["\[\]]|[^\s"\[\]]++'
@@ -22,6 +24,7 @@ class Entry(NamedTuple):
     key: str
     value: "str | list[Entry]"
     line: int
+    written: str = ""  # The key in its own letter case.
 
 
 def read_gml(source: Source, draft: Draft) -> None:
@@ -30,6 +33,8 @@ def read_gml(source: Source, draft: Draft) -> None:
     if len(graphs) != 1:
         raise InputError(f"{source.path}: has {len(graphs)} 'graph [ ... ]' blocks; a GML network needs exactly one")
     directed = any(entry.key == "directed" and is_true(entry.value) for entry in graphs[0])
+    drawn = any(entry.key == "creator" and "yfiles" in str(entry.value).lower() for entry in top)
+    draft.about = units_among((entry.key, entry.value) for entry in graphs[0] if isinstance(entry.value, str))
     check_count("nodes", sum(entry.key == "node" for entry in graphs[0]), source.path)
     for entry in graphs[0]:
         if entry.key == "node":
@@ -39,7 +44,17 @@ def read_gml(source: Source, draft: Draft) -> None:
         if entry.key == "edge":
             fields = _fields(entry, source)
             ends = str(fields.get("source", "")), str(fields.get("target", ""))
-            add_link(draft, *ends, fields, source.at(entry.line), directed)
+            add_link(draft, *ends, fields, source.at(entry.line), _way(draft, fields, drawn) if directed else None)
+
+
+def _way(draft: Draft, edge: dict[str, Any], drawn: bool) -> Way | None:
+    """Of an edge in a directed graph. yEd marks every graph so, and shows the rest by arrows."""
+    shape = edge["graphics"] if isinstance(edge.get("graphics"), dict) else {}
+    if not (drawn or shape.keys() & {"arrow", "sourcearrow", "targetarrow"}):
+        return "forward"
+    at_source = shape.get("sourcearrow", "none") != "none" or shape.get("arrow") in ("first", "both")
+    at_target = shape.get("targetarrow", "none") != "none" or shape.get("arrow") in ("last", "both")
+    return drawn_way(draft, at_source, at_target)
 
 
 def _fields(block: Entry, source: Source) -> dict[str, Any]:
@@ -49,7 +64,8 @@ def _fields(block: Entry, source: Source) -> dict[str, Any]:
     for entry in block.value:
         if entry.key in ("node", "edge") and isinstance(entry.value, list):
             raise InputError(f"{source.at(entry.line)}: is inside the {block.key} of line {block.line}; add a ']'")
-        values.setdefault(entry.key, []).append(entry.value if isinstance(entry.value, str) else _fields(entry, source))
+        value = entry.value if isinstance(entry.value, str) else _fields(entry, source)
+        values.setdefault(entry.written, []).append(value)
     # A repeated key is GML's way to write a list.
     return given((key, each[0] if len(each) == 1 else each) for key, each in values.items())
 
@@ -82,7 +98,7 @@ def _entries(tokens: Iterator[tuple[int, str]], source: Source, within: tuple[En
             value = _entries(tokens, source, (*within, Entry(key, [], line)))
         elif value[0] == '"':
             value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value[1:-1])
-        entries.append(Entry(key, value, line))
+        entries.append(Entry(key, value, line, word))
     if within:
         opened = within[-1]
         raise InputError(f"{source.at(opened.line)}: {quote(opened.key)} is never finished; was the file cut off?")

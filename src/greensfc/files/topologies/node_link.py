@@ -13,14 +13,18 @@ from ...model.errors import InputError
 from ...model.faults import quote
 from ..json_text import parse_json
 from ..limits import check_count
+from ..meaning.fields import SOURCE, TARGET
+from ..meaning.headings import understand
+from ..meaning.renames import Renames
 from ..topology import RawDemand
-from .attributes import add_link, add_node, given, is_true
+from .attributes import given, is_true, units_among
 from .draft import Draft
 from .figures import amount, scale
+from .graph_items import add_link, add_node
 from .source import Source, open_source
 
 _GROUPS = ("sndlib", "topozoo", "gabriel", "backbone", "caida")
-_PROBLEM_KEYS = {"version", "flows", "servers", "functions", "policy"}
+_PROBLEM_KEYS = {"flows", "servers", "functions", "policy"}
 
 
 def is_node_link(text: str) -> bool:
@@ -28,7 +32,23 @@ def is_node_link(text: str) -> bool:
         data = json.loads(text)
     except (ValueError, RecursionError):
         return '"multigraph"' in text[:200]
-    return "nodes" in data and ("multigraph" in data or not _PROBLEM_KEYS & data.keys())
+    if "multigraph" in data:
+        return "nodes" in data
+    links = data.get("edges", data.get("links"))
+    if _PROBLEM_KEYS & data.keys() or type(data.get("version")) is int or not isinstance(data.get("nodes"), list):
+        return False
+    return isinstance(links, list) and all(
+        isinstance(link, dict) and {"source", "target"} <= _with_ends(link).keys() for link in links[:1]
+    )
+
+
+def _with_ends(edge: Mapping[str, Any]) -> dict[str, Any]:
+    """Its attributes, with ends such as `from` and `to` under their usual names."""
+    fields = given(edge.items())
+    for end in (end for end in (SOURCE, TARGET) if end.name not in fields):
+        if name := next((name for name in fields if understand(name, (end,))), None):
+            fields |= given([(end.name, fields.pop(name))])
+    return fields
 
 
 def read_node_link(source: Source, draft: Draft) -> None:
@@ -39,13 +59,13 @@ def is_graph(source: object) -> bool:
     return all(hasattr(source, name) for name in ("nodes", "edges", "graph", "is_directed"))
 
 
-def read_graph(graph: Any, rate_unit: str | None) -> Draft:
+def read_graph(graph: Any, rate_unit: str | None, renames: Renames) -> Draft:
     """A NetworkX graph, or a node-link mapping."""
     if not isinstance(graph, Mapping):
         import networkx  # Only a caller who has imported it has a graph.
 
         graph = networkx.node_link_data(graph, edges="edges")
-    draft = Draft(str(_about(graph).get("name") or "network"), "the graph", rate_unit)
+    draft = Draft(str(_about(graph).get("name") or "network"), "the graph", rate_unit, renames)
     _fill(draft, graph)
     return draft
 
@@ -65,7 +85,7 @@ def _topohub_files(group: str) -> dict[str, Path]:
     return {file.relative_to(folder).with_suffix("").as_posix(): file for file in (folder / group).rglob("*.json")}
 
 
-def read_topohub(path: Path, rate_unit: str | None) -> Draft:
+def read_topohub(path: Path, rate_unit: str | None, renames: Renames) -> Draft:
     name = path.as_posix()
     group = path.parts[0].lower()
     known = _topohub_files(group)
@@ -74,8 +94,9 @@ def read_topohub(path: Path, rate_unit: str | None) -> Draft:
         nearest = ", ".join(difflib.get_close_matches(name, known, cutoff=0))
         raise InputError(f"{name}: is neither a file nor a topohub network; the nearest names are {nearest}")
     title = match.replace("/", "-") if group in ("gabriel", "caida") else known[match].stem
-    draft = Draft(title, match, rate_unit)
+    draft = Draft(title, match, rate_unit, renames)
     _fill(draft, json.loads(open_source(known[match]).text))
+    draft.unused.clear()  # They are loads that topohub has computed.
     if group != "sndlib":  # SNDlib mixes degrees and pixels.
         draft.coordinates = "pixels" if group == "gabriel" else "degrees"
     draft.assumptions = {note: None for note in draft.assumptions if "km was assumed" not in note}  # Documented as km.
@@ -97,6 +118,7 @@ def _about(data: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _fill(draft: Draft, data: Mapping[str, Any]) -> None:
     origin = draft.origin
+    draft.about = units_among(_about(data).items())
     for index, (place, node) in enumerate(_items(data, "nodes", origin)):
         fields = given(node.items())
         add_node(draft, _key(fields.get("id", index), place), fields, place)
@@ -104,7 +126,7 @@ def _fill(draft: Draft, data: Mapping[str, Any]) -> None:
     lists = [key for key in ("edges", "links") if key in data]
     if len(lists) != 1:
         raise InputError(f'{origin}: node-link data needs one list of "edges" or "links"; use networkx.node_link_data')
-    edges = [(place, given(edge.items())) for place, edge in _items(data, lists[0], origin)]
+    edges = [(place, _with_ends(edge)) for place, edge in _items(data, lists[0], origin)]
     # D3 and NetworkX 1 name the ends by their positions in the list of nodes.
     ends = [fields.get(end) for _, fields in edges for end in ("source", "target")]
     by_position = all(type(end) is int and 0 <= end < len(keys) and str(end) not in draft.labels for end in ends)
@@ -114,8 +136,7 @@ def _fill(draft: Draft, data: Mapping[str, Any]) -> None:
         source, target = (
             keys[fields[end]] if by_position else _key(fields.get(end, ""), place) for end in ("source", "target")
         )
-        directed = is_true(data.get("directed")) or is_true(fields.get("directed"))
-        add_link(draft, source, target, fields, place, directed)
+        add_link(draft, source, target, fields, place, "forward" if is_true(data.get("directed")) else None)
     if demands := _about(data).get("demands"):
         _add_demands(draft, demands)
 

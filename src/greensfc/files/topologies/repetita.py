@@ -3,9 +3,11 @@
 from ...model.errors import InputError
 from ...model.faults import quote
 from ..limits import check_count
-from ..topology import RawDemand, RawLink
+from ..topology import RawDemand
+from .attributes import given
 from .draft import Draft
 from .figures import amount, number
+from .graph_items import add_link
 from .source import Source
 
 _COLUMNS = {
@@ -14,6 +16,7 @@ _COLUMNS = {
     "DEMANDS": ["label", "src", "dest", "bw"],
 }
 _COUNTED = {"NODES": "nodes", "EDGES": "links", "DEMANDS": "flows"}
+_WITH_UNITS = {"bw": "bw (kbit/s)", "delay": "delay (us)"}
 Row = tuple[dict[str, str], str]
 
 
@@ -27,9 +30,8 @@ def read_repetita(source: Source, draft: Draft) -> None:
     if unplaced := len(draft.labels) - len(draft.points):
         draft.assume(f"{unplaced} nodes at (0, 0) were read as having no coordinates.")
     for row, place in sections.get("EDGES", []):
-        capacity = amount(row["bw"], "bw", place) / 1000
-        delay = amount(row["delay"], "delay", place) / 1000
-        draft.add_link(RawLink(row["src"], row["dest"], capacity or None, delay, directed=True), place)
+        figures = {_WITH_UNITS.get(name, name): value for name, value in row.items() if name not in _COLUMNS["EDGES"][:3]}
+        add_link(draft, row["src"], row["dest"], given(figures.items()), place, "forward")
     if draft.links and (longest := max(link.delay_ms or 0 for link in draft.links)) < 0.2:
         draft.assume(
             f"Delays were read as microseconds, as REPETITA defines, though the longest is then only {longest:g} ms."

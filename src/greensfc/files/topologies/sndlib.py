@@ -9,7 +9,7 @@ from ...model.faults import quote
 from ..limits import check_count
 from ..topology import Point, RawDemand, RawLink
 from .draft import Draft
-from .figures import amount, number, rate_factor, scale
+from .figures import amount, is_number, number, rate_factor, scale
 from .source import Source
 from .xml_tree import parse_xml
 
@@ -32,12 +32,14 @@ class Document:
 
     source: Source
     meta: dict[str, str] = field(default_factory=dict)
+    format: str = "SNDlib"
     coordinates: str | None = None
     nodes: list[tuple[str, Point | None, str]] = field(default_factory=list)
     links: list[tuple[str, str, float, str]] = field(default_factory=list)
     demands: list[tuple[str, str, float, str]] = field(default_factory=list)
     modules: set[float] = field(default_factory=set)
     restricts_paths: bool = False
+    has_costs: bool = False
 
 
 def parse_sndlib(source: Source) -> Document:
@@ -50,13 +52,10 @@ def read_sndlib(source: Source, draft: Draft) -> None:
     for name, point, place in document.nodes:
         draft.add_node(name, name, point, place)
     factor = _factor(draft, document)
-    # The link model is in a separate file, but a directed network shows by listing each pair once each way.
-    arcs = Counter(link[:2] for link in document.links)
-    directed = bool(arcs) and all(a != b and count == 1 == arcs[b, a] for (a, b), count in arcs.items())
-    if directed:
-        draft.assume(f"The {len(arcs)} links come in opposite pairs, so each was read as one direction.")
-    for a, b, installed, place in document.links:
-        draft.add_link(RawLink(a, b, scale(installed, factor) or None, directed=directed), place)
+    for a, b, installed, place in document.links:  # Their direction is in a separate file, the model.
+        draft.add_link(RawLink(a, b, scale(installed, factor) or None), place)
+    if document.has_costs:
+        draft.assume("SNDlib's costs of links were not used.")
     if document.modules:
         bare = sum(link.capacity_mbps is None for link in draft.links)
         draft.assume(
@@ -82,7 +81,11 @@ def add_sndlib_demands(draft: Draft, document: Document) -> None:
 def _factor(draft: Draft, document: Document) -> float:
     if unit := document.meta.get("unit"):
         return rate_factor(unit, str(document.source.path))
-    return draft.unstated_rate_factor("the SNDlib figures")
+    return draft.unstated_rate_factor(f"the {document.format} figures")
+
+
+def _is_above_zero(text: str | None) -> bool:
+    return bool(text and is_number(text) and float(text))
 
 
 def _point(x: str | None, y: str | None, place: str) -> Point | None:
@@ -105,6 +108,8 @@ def _parse_xml(source: Source) -> Document:
         place = source.at(link.line)
         installed = amount(link.findtext("preInstalledModule/capacity") or 0, "the capacity", place)
         document.links.append((link.findtext("source", ""), link.findtext("target", ""), installed, place))
+        costs = (link.findtext(name) for name in ("routingCost", "setupCost", "preInstalledModule/cost"))
+        document.has_costs |= any(map(_is_above_zero, costs))
         modules = link.findall("additionalModules/addModule/capacity")
         document.modules.update(amount(module.text, "a module's capacity", place) for module in modules)
     for demand in root.findall("demands/demand"):
@@ -162,6 +167,7 @@ def _add_row(document: Document, section: str, row: str, place: str) -> None:
     elif section == "LINKS":
         document.links.append((match[2], match[3], amount(match[4], "the capacity", place), place))
         document.modules.update(amount(size, "a module's capacity", place) for size in (match[5] or "").split()[::2])
+        document.has_costs |= any(map(_is_above_zero, row[match.end(4) :].partition("(")[0].split()))
         check_count("links", len(document.links), document.source.path)
     else:
         document.demands.append((match[2], match[3], amount(match[5], "the demand", place), place))

@@ -11,6 +11,10 @@ from ..limits import read_bytes
 from ..text import decode, is_binary, unicode_encoding
 
 
+class NotTextError(InputError):
+    pass
+
+
 @dataclass(frozen=True)
 class Source:
     path: Path
@@ -33,7 +37,7 @@ class Source:
 def open_source(path: Path) -> Source:
     raw = read_bytes(path)
     if is_binary(raw):
-        raise InputError(f"{path}: is not a text file; unpack it, or export the network as GML or GraphML")
+        raise NotTextError(f"{path}: is not a text file; unpack it, or export it as text")
     assumptions = []
 
     def legacy(line: int) -> str:

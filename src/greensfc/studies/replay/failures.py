@@ -14,7 +14,8 @@ from ...model.errors import InputError
 from ...model.faults import quote
 from ...model.outage import outage_of
 from ...model.problem import Problem
-from .times import moment, seconds, stamp
+from ...model.durations import seconds
+from .times import moment, stamp
 from .traffic import Traffic
 
 

@@ -24,7 +24,8 @@ from ...model.tariffs import MEASURES, Tariffs
 from .failures import read_failures
 from .results import Replay
 from .simulation import Simulation
-from .times import moment, seconds, stamp
+from ...model.durations import seconds
+from .times import moment, stamp
 from .traffic import Traffic
 
 Listener = Callable[[int, int], object]

@@ -7,17 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from ...files.tables.names import CellError, NodeNames
+from ...model import words
+from ...model.durations import span
 from ...model.errors import InputError
 from ...model.fields import LARGEST
 from ...model.problem import Flow, Problem
 from ...model.series import Series
 from ...model.words import first_few
-from .times import span, stamp
+from .times import stamp
 
 Vector = np.ndarray[Any, Any]
 ONLY_STEP_S = 300.0
 # A step this many times as long as the usual one is reported as a gap.
 GAP_FACTOR = 1.5
+# Traffic this many times above or below the problem's is more likely in another unit.
+OUT_OF_SCALE = 100
 
 
 class Traffic:
@@ -27,7 +32,7 @@ class Traffic:
         self.starts = [time.timestamp() for time in series.times]
         self.lengths = self._lengths(max_step_s)
         self.end = self.starts[-1] + self.lengths[-1]
-        flows, columns = problem.flows, {pair: column for column, pair in enumerate(series.pairs)}
+        flows, columns = problem.flows, self._match_names(problem, series)
         by_pair: dict[tuple[str, str], list[int]] = defaultdict(list)
         for index, flow in enumerate(flows):
             by_pair[flow.source, flow.target].append(index)
@@ -61,6 +66,7 @@ class Traffic:
                 f"Pairs with no flow are left out, with {share:.2%} of the series' traffic: "
                 f"{first_few([f'{a}>{b}' for a, b in unused])}."
             )
+        self._note_scale(flows)
 
     def rates(self, step: int) -> Vector:
         """Mbit/s, in the order of the problem's flows."""
@@ -72,6 +78,30 @@ class Traffic:
         for name in self._unknown:
             del rates[name]
         return rates
+
+    def _match_names(self, problem: Problem, series: Series) -> dict[tuple[str, str], int]:
+        """The column of each pair, spelt as the problem does. Columns that differ only in spelling are added up."""
+        names = NodeNames([node.id for node in problem.nodes], lenient=True)
+        try:
+            pairs = [(names.match(source), names.match(target)) for source, target in series.pairs]
+        except CellError as error:
+            raise InputError(f"series: {error}") from None
+        self.notes += [f"The series: {note}." for note in names.notes()]
+        columns = {pair: column for column, pair in enumerate(dict.fromkeys(pairs))}
+        if len(columns) < len(pairs):
+            parts, self._rates = self._rates, np.zeros((len(self._rates), len(columns)))
+            np.add.at(self._rates.T, [columns[pair] for pair in pairs], parts.T)
+        return columns
+
+    def _note_scale(self, flows: Sequence[Flow]) -> None:
+        stated = np.array([flow.rate_mbps or 0 for flow in flows]) * (self._shares > 0)
+        measured = float((self._rates.mean(axis=0)[self._columns] * self._shares)[stated > 0].sum())
+        ratio = measured / stated.sum() if measured else 1
+        if not 1 / OUT_OF_SCALE < ratio < OUT_OF_SCALE:
+            self.notes.append(
+                f"The series' rates are about {words.times(ratio)} the problem's, which is out of scale; "
+                "if their unit is wrong, state it in the file, or with --rate-unit."
+            )
 
     def _lengths(self, max_step_s: float | None) -> list[float]:
         lengths: list[float] = np.diff(self.starts).tolist()

@@ -1,4 +1,4 @@
-"""A folder of SNDlib demand matrices, one a step."""
+"""A folder of SNDlib or TOTEM demand matrices, one a step."""
 
 import re
 from datetime import UTC, datetime
@@ -10,22 +10,24 @@ from ...model.errors import InputError
 from ...model.series import Series
 from ..limits import check_count
 from .draft import Draft
-from .formats import SNDLIB, format_of
-from .sndlib import Document, add_sndlib_demands, parse_sndlib
+from .formats import matrix_in
+from .sndlib import Document, add_sndlib_demands
 from .source import open_source
 
 _STAMP = re.compile(r"(?<!\d)(\d{4})(\d\d)(\d\d)(?:-(\d\d)(\d\d))?(?!\d)")
+_SPACED_STAMP = re.compile(r"(?<!\d)(\d{4})-(\d\d)-(\d\d)[-T_ ](\d\d)[-:](\d\d)(?!\d)")
 
 
-def read_sndlib_series(folder: Path, *, rate_unit: str | None = None) -> Series:
+def read_matrix_series(folder: Path, *, rate_unit: str | None = None) -> Series:
+    """One file will do for a folder."""
     try:
-        paths = sorted(path for path in folder.iterdir() if not path.name.startswith("."))
+        paths = [folder] if folder.is_file() else sorted(each for each in folder.iterdir() if each.name[0] != ".")
     except OSError as error:
-        raise InputError(f"{folder}: cannot be listed: {error.strerror}; give a folder of SNDlib matrices") from None
+        raise InputError(f"{folder}: cannot be listed: {error.strerror}; give a folder of matrices") from None
     columns: dict[tuple[str, str], int] = {}
     steps: dict[datetime, tuple[Path, list[int], list[float]]] = {}
     first: tuple[Path, set[str]] | None = None
-    notes = ["SNDlib's times state no zone and were read as UTC."]
+    notes = ["The matrices' times were read as UTC."]
     skipped = []
     for path in paths:
         if not (document := _matrix(path)):
@@ -47,7 +49,7 @@ def read_sndlib_series(folder: Path, *, rate_unit: str | None = None) -> Series:
         steps[time] = path, where, [each.rate_mbps for each in draft.demands]
         check_count("cells", len(steps) * len(columns), folder)
     if not columns:
-        raise InputError(f"{folder}: holds no SNDlib matrix with demands; give the folder that has the files")
+        raise InputError(f"{folder}: holds no SNDlib or TOTEM matrix with demands; give the folder that has the files")
     times, pairs = sorted(steps), sorted(columns)
     rates = np.zeros((len(times), len(pairs)))
     repeated = absent = 0
@@ -74,24 +76,25 @@ def _matrix(path: Path) -> Document | None:
     """None for what else a folder may hold. A file named as a matrix must be one."""
     if not path.is_file():
         return None
-    expected = path.name.lower().startswith("demandmatrix") and bool({".xml", ".txt"} & set(path.suffixes))
+    expected = path.name.lower().startswith(("demandmatrix", "intratm")) and bool({".xml", ".txt"} & set(path.suffixes))
     try:
         source = open_source(path)
     except InputError:
         if expected:
             raise
         return None
-    if format_of(source) is SNDLIB:
-        return parse_sndlib(source)
+    if document := matrix_in(source):
+        return document
     if expected:
-        raise InputError(f"{path}: is empty or not an SNDlib matrix; copy it again or remove it")
+        raise InputError(f"{path}: is empty or not a matrix; copy it again or remove it")
     return None
 
 
 def _time(document: Document) -> datetime:
     path = document.source.path
-    for text in (document.meta.get("time", ""), path.name):
-        if stamp := _STAMP.search(text) or re.fullmatch(r"(\d{4})(\d\d)()()()", text):
+    texts = [document.meta.get("time", ""), path.name]
+    for text in reversed(texts) if document.format == "TOTEM" else texts:  # Its date may be that of the file's making.
+        if stamp := _SPACED_STAMP.search(text) or _STAMP.search(text) or re.fullmatch(r"(\d{4})(\d\d)()()()", text):
             year, month, day, hour, minute = stamp.groups()
             try:
                 return datetime(int(year), int(month), int(day or 1), int(hour or 0), int(minute or 0), tzinfo=UTC)

@@ -1,0 +1,1 @@
+"""What the name of a column or an attribute means. Tables and graphs share this."""
