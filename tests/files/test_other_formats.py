@@ -78,7 +78,15 @@ def test_what_networkx_writes_is_read_back(tmp_path, seed):
 
 
 @pytest.mark.parametrize(
-    "text", ["A,B\nB,C\n", "A;B;1\nB;C;2\n", "A\tB\nB\tC\n", "% x\nA B 1 2\nB C 3 4 # y\n", "A -- B\nB -> C\n", "3 2\nA B\nB C"]
+    "text",
+    [
+        "A,B\nB,C\n",
+        "A;B;1\nB;C;2\n",
+        "A\tB\nB\tC\n",
+        "% x\nA B 1 2\nB C 3 4 # y\n",
+        "A -- B\nB -> C\n",
+        "3 2\nA B\nB C",
+    ],
 )
 def test_shapes_of_an_edge_list(save, text):
     assert [link.source + link.target for link in read_topology(save(text, "n.graph")).links] == ["AB", "BC"]
@@ -89,7 +97,9 @@ def test_demands_in_these_formats(save):
     totem = """<TrafficMatrixFile><info><units><unit type="bandwidth" value="kbps"/></units></info>
     <IntraTM><src id="3"><dst id="1">7000</dst></src></IntraTM></TrafficMatrixFile>"""
     nodes = "".join(f'<node id="{10 + index}" name="Node {index}" xCoord="0" yCoord="0"/>' for index in range(3))
-    net2plan = f'<network>{nodes}<layer><demand ingressNodeId="12" egressNodeId="10" offeredTraffic="7"/></layer></network>'
+    net2plan = (
+        f'<network>{nodes}<layer><demand ingressNodeId="12" egressNodeId="10" offeredTraffic="7"/></layer></network>'
+    )
     for matrix in (totem, net2plan):
         assert read_topology(save(SAMPLES["totem"]), demands=save(matrix, "tm")).demands == [RawDemand("3", "1", 7)]
     with pytest.raises(InputError, match="with --demands"):

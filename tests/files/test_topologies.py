@@ -198,7 +198,7 @@ def test_damaged_files_are_read_whole_or_refused_by_name(save, form):
         ("xml", "<target>Bern", "<target>Basel", ":5: the link's target 'Basel'"),
         ("graph", "EDGES 1", "EDGES 2", ":6: announces 2 edges, but 1 follow"),
         ("graph", "NODES 2", "NODES 999999999", ":1: .* over the limit of 5,000"),
-        ("json", "Gbit/s", "furlongs", r"links\[0\]: bandwidth has the unknown unit"),
+        ("json", "Gbit/s", "furlongs", r"links\[0\]: bandwidth, in 'furlongs', has an unknown unit"),
         ("json", '"graph": {}', '"graph": ' + "[" * 200_000, "nested"),
     ],
     ids=lambda value: value[:20],

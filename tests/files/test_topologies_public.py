@@ -11,6 +11,7 @@ import networkx as nx
 import pytest
 import topohub
 
+from greensfc import import_problem
 from greensfc.files.topologies import is_topology, read_matrix_series, read_topology
 from greensfc.model.errors import InputError
 
@@ -49,7 +50,8 @@ def test_sndlib_forms_agree(reference, name):
     counts = [len(tree.findall(f".//{{*}}{tag}")) for tag in ("node", "link", "demand")]
     assert [len(native.nodes), len(native.links), len(native.demands)] == counts
     assert {node.lat is None for node in native.nodes} == {name in ("atlanta", "ta1")}
-    assert {link.directed for link in native.links} == {name == "janos-us"}
+    listed = import_problem(reference / f"files/sndlib/{name}.txt").assumptions
+    assert any("listed once each way" in line for line in listed) == (name == "janos-us")
     if name == "ta1":
         assert sum(demand.rate_mbps for demand in native.demands) == pytest.approx(10.13e6, rel=1e-3)
 

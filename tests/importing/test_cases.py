@@ -77,7 +77,10 @@ def test_networks(run, tmp_path, case):
 @pytest.mark.parametrize(
     ("case", "words"),
     [
-        *((case, "its format is not known; these are known: GML") for case in ("containerlab", "counted-topo", "graphviz-dot")),
+        *(
+            (case, "its format is not known; these are known: GML")
+            for case in ("containerlab", "counted-topo", "graphviz-dot")
+        ),
         ("sections-demands-as-links", "holds several tables, with headings in rows 2 and 9"),
     ],
 )

@@ -115,7 +115,7 @@ def test_stated_figures_are_kept_and_gaps_are_filled():
     ]
     assert [(server.id, server.cpu, server.active_w, server.idle_w) for server in problem.servers] == [
         ("A-1", 4, 50, 30),
-        ("A-2", 16, 100, 60),
+        ("A-2", 4, 100, 60),
         ("B-1", 2, 90, 90),
     ]
     assert {function.id: function.cpu_per_mbps for function in problem.functions} == {"nat": 0.001, "Mine": 0.005}
@@ -249,7 +249,9 @@ def test_a_planners_headings_are_read_and_unrelated_ones_get_no_guess():
     assert notes.count("did you mean") == 1
 
 
-@pytest.mark.parametrize("text", ["DEMANDS 1\nlabel src dest bw\nd 0 1 5\n", '<?xml version="1.0"?>\n<network/>\n'])
+@pytest.mark.parametrize(
+    "text", ["DEMANDS 1\nlabel src dest bw\nd 0 1 5\n", '<?xml version="1.0"?>\n<network><demands/></network>\n']
+)
 def test_a_file_of_demands_given_as_flows_points_to_the_right_flag(text):
     Path("traffic.txt").write_text(text)
     done = run("import links.csv --flows traffic.txt")

@@ -196,7 +196,9 @@ def test_tables_of_links_as_people_head_them(text):
 
 
 def test_words_of_planners():
-    flows = "Service,From,To,Priority,Chain\nWeb,A,B,Gold,Load Balancer\nWeb,A,C,,vFW + NAT64\nTV,B,C,best effort,CGNAT\n"
+    flows = (
+        "Service,From,To,Priority,Chain\nWeb,A,B,Gold,Load Balancer\nWeb,A,C,,vFW + NAT64\nTV,B,C,best effort,CGNAT\n"
+    )
     problem = imported(flows=flows, servers="Site,Cores,Status\nA,8,Powered on\nB,8,standby\nC,8,DOWN\n")
     assert [(flow.id, flow.priority) for flow in problem.flows] == [("Web", 3), ("Web-2", 2), ("TV", 1)]
     costs = {function.id: function.cpu_per_mbps for function in problem.functions}

@@ -70,7 +70,9 @@ def replay(
     options = TableOptions(encoding, delimiter, decimal, date_order, sheet, time_zone, rate_unit, map, step)
     problem = finished_problem(problem_file)
     series = load_series(series_file, nodes=[node.id for node in problem.nodes], **asdict(options))
-    series_files = [*series_file.glob("demandMatrix*"), *series_file.glob("*.xml")] if series_file.is_dir() else [series_file]
+    series_files = (
+        [*series_file.glob("demandMatrix*"), *series_file.glob("*.xml")] if series_file.is_dir() else [series_file]
+    )
     ensure_distinct(outputs)
     ensure_outputs(outputs, [problem_file, *series_files])
     from ..report.replay.terminal import score_table

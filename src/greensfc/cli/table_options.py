@@ -16,7 +16,8 @@ DateOrder = Annotated[str | None, _flag("dmy|mdy|ymd", "How to read dates such a
 Sheet = Annotated[str | None, _flag("NAME", "The sheet to read, where a workbook has several that fit.")]
 TimeZone = Annotated[str | None, _flag("ZONE", "Zone of times that state none, such as Europe/Rome.")]
 Map = Annotated[
-    list[str] | None, _flag("NAME=FIELD", "Read a column or attribute as a field, such as dr=capacity_gbps. Repeatable.")
+    list[str] | None,
+    _flag("NAME=FIELD", "Read a column or attribute as a field, such as dr=capacity_gbps. Repeatable."),
 ]
 Step = Annotated[str | None, _flag("DURATION", "The length of a step, such as 5m, where a series does not show it.")]
 RateUnit = Annotated[str | None, _flag("UNIT", "Unit of rates that state none, such as Gbit/s.")]

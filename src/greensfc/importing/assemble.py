@@ -101,10 +101,10 @@ def import_problem(
 
 def import_network(source: Any) -> Problem:
     """A source without its flows, and with only what was assumed about its network."""
-    draft, _ = _start(source, None, None, None, Defaults(), TableOptions())
+    draft, from_problem = _start(source, None, None, None, Defaults(), TableOptions())
     size_links(draft, {}, Defaults())
     draft.assumptions = [line for line in draft.assumptions if line.startswith("Network: ")]
-    return draft.problem(flows=[], servers=[])
+    return draft.problem(flows=[], servers=draft.servers if from_problem else [])
 
 
 def _split(options: dict[str, Any]) -> tuple[Defaults, TableOptions]:

@@ -158,7 +158,9 @@ def _fill_costs(draft: Draft, defined: list[str], defaults: Defaults) -> None:
     if free:
         draft.assume("Functions", f"Counted no CPU for {some(free)}, with a size but no instance_cpu (--functions).")
     if listed:
-        names = [quote(name) + (f" (as {kind_of(name)})" if kind_of(name) != common_name(name) else "") for name in listed]
+        names = [
+            quote(name) + (f" (as {kind_of(name)})" if kind_of(name) != common_name(name) else "") for name in listed
+        ]
         draft.assume(
             "Functions", f"Took the CPU cost and delay of {first_few(names, 12)} from the catalogue (--functions)."
         )

@@ -31,7 +31,9 @@ def add_network(draft: Draft, topology: Topology, defaults: Defaults) -> None:
     draft.name = topology.name
     for line in topology.assumptions:
         # What concerns the demands alone must go when a table replaces them.
-        draft.assume("Flows" if "demand" in line and not re.search("link|capacit|of the nodes were", line) else "Network", line)
+        draft.assume(
+            "Flows" if "demand" in line and not re.search("link|capacit|of the nodes were", line) else "Network", line
+        )
     for node in topology.nodes:
         position = {} if node.lat is None else {"lat": node.lat, "lon": node.lon}
         draft.nodes.append({"id": node.id} | position)

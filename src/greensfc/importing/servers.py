@@ -56,7 +56,11 @@ def fill_blank_cpu(draft: Draft, defaults: Defaults) -> None:
 
 def _pinned_cpu(draft: Draft, server: Fields) -> float:
     pinned = server.get("pinned", ())
-    return sum(function.get("instance_cpu", 0) for function in draft.functions if function["id"] in pinned) if pinned else 0
+    return (
+        sum(function.get("instance_cpu", 0) for function in draft.functions if function["id"] in pinned)
+        if pinned
+        else 0
+    )
 
 
 def _groups_kept_apart(draft: Draft) -> int:

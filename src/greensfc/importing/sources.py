@@ -73,7 +73,11 @@ def _is_meant_as_problem(path: Path) -> bool:
         return bool(keys & _OWN_FIELDS) or len(keys & _PARTS) > 2 or (named and keys <= _TOP | {"id"})
     if not isinstance(data, dict):
         return named and data is None
-    keys = {closest(str(key), _TOP, 0.8) or str(key) for key in islice(data, 50)}
+    keys = set(map(str, islice(data, 50)))
+    if keys & _PARTS:
+        keys = {closest(key, _TOP, 0.8) or key for key in keys}
     if keys >= {"routes", "summary"} or len(keys & _PARTS) > 2:
         return True
-    return (keys <= _TOP and (named or bool(keys & _PARTS))) or bool(keys & _PARTS and _OWN_FIELDS.intersection(_KEY.findall(text)))
+    return (keys <= _TOP and (named or bool(keys & _PARTS))) or bool(
+        keys & _PARTS and _OWN_FIELDS.intersection(_KEY.findall(text))
+    )

@@ -1,7 +1,6 @@
 import gzip
 import json
 from datetime import UTC, datetime, timedelta
-
 from pathlib import Path
 
 import numpy as np
@@ -130,13 +129,14 @@ T, U, V = (1709337300 + 300 * step for step in range(3))
     [
         (answer((AB, [[T, "8"], [U, "16"]]), (BA, [[T + 0.4, "NaN"], [U + 0.4, "24"]])), {}),
         (answer((AB, [[T, "1e6"], [U, "2e6"]]), (BA, [[U, "3e6"]]), name="tx_bytes_per_second"), {}),
-        (answer((AB, [[T, "0"], [U, "3e8"], [V, "9e8"]]), (BA, [[U, "1"], [V, "900000001"]]), name="tx_bytes_total"), {}),
+        (answer((AB, [[T, "0"], [U, "3e8"], [V, "9e8"]]),
+                (BA, [[U, "1"], [V, "900000001"]]), name="a_bytes_total"), {}),
         (
             answer(*(({"a": a, "z": z, "port": port}, [[T, first], [U, second]]) for a, z, port, first, second in
                      [("A", "B", "1", "8", "6"), ("A", "B", "2", "0", "10"), ("B", "A", "1", "0", "24")])),
             {"map": ["a=source", "z=target"]},
         ),
-        (f'# HELP x\nx{{src="A",dst="B"}} 8 {T}000\nx{{src="A",dst="B"}} 16 {U}000\nx{{src="B",dst="A"}} 24 {U}000\n', {}),
+        (f'# x\nx{{src="A",dst="B"}} 8 {T}000\nx{{src="A",dst="B"}} 16 {U}000\nx{{src="B",dst="A"}} 24 {U}000\n', {}),
         (f'Time,"x{{src=""A"", dst=""B""}}","src: B, dst: A"\n{T}000,8 Mb/s,\n{U}000,2 MB/s,24000 kb/s\n', {}),
         (f"time,A>B,B>A\n{T},8,\n{T + 2},,0\n{U},16,\n{U + 2},,24\n", {}),
         (f"time,A>B,B>A\n{T},300 MB,0\n{U},600 MB,0.9 GB\n", {}),

@@ -20,7 +20,16 @@ _PLACES = ("node", "device", "router", "switch", "host", "hostname", "site", "po
 
 def _ends(sides: str, roles: str) -> str:
     """Such as Device A, A-End Site, side_a_device, termination_a_device and Local Router."""
-    forms = ("{0}{1}", "{1}{0}", "{1}end{0}", "{1}side{0}", "side{1}{0}", "{0}{1}end", "termination{1}{0}", "{0}{1}name")
+    forms = (
+        "{0}{1}",
+        "{1}{0}",
+        "{1}end{0}",
+        "{1}side{0}",
+        "side{1}{0}",
+        "{0}{1}end",
+        "termination{1}{0}",
+        "{0}{1}name",
+    )
     words = [form.format(place, side) for place in _PLACES for side in sides for form in forms]
     words += [role + place + tail for place in _PLACES for role in roles.split() for tail in ("", "name")]
     words += [form.format(side) for side in sides for form in ("{}end", "end{}", "side{}", "{}side")]

@@ -87,7 +87,7 @@ def _as_field(text: str, field: Field) -> Heading | None:
         return Heading(field, max(stems.values()) + 1, scale, unit=unit)
     if (rank := words.get(bare(text))) is not None:
         return Heading(field, rank, None if rank or field.holds == "moment" else 1.0)
-    if field.holds in OUR_UNITS and text.replace("_", "").isalpha():  # Run together, as in delayms.
+    if field.holds in OUR_UNITS and text.isalpha():  # Run together, as in delayms.
         for cut in range(max(len(text) - 6, 1), len(text) - 1):
             stem, unit = bare(text[:cut]), text[cut:]
             if stem in words and may_end_a_name(unit, field.holds) and (scale := scale_of(unit, field.holds)):
@@ -136,5 +136,7 @@ def recognised(cells: Iterable[str], fields: Fields) -> set[str]:
 def suggestion(text: str, fields: Iterable[Field]) -> str | None:
     """The field that a misspelt heading is nearest to."""
     names = {word: field.name for field in fields for word in (bare(field.name), *field.words.split()) if word[2:]}
+    if bare(text) in names:  # It was understood, and ignored for its cells.
+        return None
     word = closest(bare(text), names, likeness=0.7)  # Among so many words, a looser match is chance.
     return names[word] if word and abs(len(word) - len(bare(text))) <= 4 else None

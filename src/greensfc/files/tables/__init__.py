@@ -9,4 +9,14 @@ from .records import Rows
 from .series import read_series
 from .series_writer import write_series
 
-__all__ = ["EVERY_SITE", "NoHeadingsError", "Rows", "TableOptions", "is_table", "read_items", "read_links", "read_series", "write_series"]
+__all__ = [
+    "EVERY_SITE",
+    "NoHeadingsError",
+    "Rows",
+    "TableOptions",
+    "is_table",
+    "read_items",
+    "read_links",
+    "read_series",
+    "write_series",
+]

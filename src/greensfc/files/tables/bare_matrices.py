@@ -43,6 +43,8 @@ def read_bare(grid: Grid) -> Measured:
     kept = used[samples.columns]
     if not used.any():
         raise InputError(f"{grid.source}: all its figures are 0; give a series with traffic")
-    samples = Samples(samples.times, samples.rows[kept], (np.cumsum(used) - 1)[samples.columns[kept]], samples.values[kept])
+    samples = Samples(
+        samples.times, samples.rows[kept], (np.cumsum(used) - 1)[samples.columns[kept]], samples.values[kept]
+    )
     pairs = [(nodes[index // size], nodes[index % size]) for index in np.flatnonzero(used)]
     return samples, pairs, [units[0]] * len(pairs)

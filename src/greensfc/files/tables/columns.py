@@ -11,7 +11,7 @@ from ...model.words import plural
 from ..meaning.fields import FLOWS, FUNCTIONS, SITES, Field, Fields
 from ..meaning.headings import Heading, doubt_about, recognised, suggestion, understand
 from ..meaning.renames import Mapped, Renames
-from ..units import is_amount, round_brackets, scale_of, unit_fault
+from ..units import is_amount, round_brackets, scale_of
 from .cells import means_something_else
 from .grid import HEAD_COLUMNS, HEAD_ROWS, Grid, Row
 from .unit_columns import apply_unit_columns
@@ -109,7 +109,8 @@ def find_columns(grid: Grid, header: int, fields: Fields) -> dict[int, Heading]:
             both = f"{quote(row.cells[first])} and {quote(row.cells[index])}"
             grid.fault(row, f"the columns {both} both give {heading.field.name}; remove or rename one")
         elif first == index and heading.strange_unit:
-            grid.fault(row, f"{quote(row.cells[index])} {unit_fault(heading.strange_unit, heading.field.holds)}")
+            cause = "is an amount, not a rate" if is_amount(heading.strange_unit) else "is not known"
+            grid.fault(row, f"the unit in {quote(row.cells[index])} {cause}; use the heading {heading.field.name}")
         elif first == index and heading.doubtful:
             grid.note(doubt_about(row.cells[index], heading))
     columns = dict(sorted(taken.values(), key=lambda pair: pair[0]))

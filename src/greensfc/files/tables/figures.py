@@ -10,7 +10,8 @@ from ..units import CO2, OUR_UNITS, asked_rate_scale, round_brackets, scale_of, 
 from .grid import Exact, Grid
 from .names import CellError
 
-BLANKS = frozenset(("", *"- -- \u2013 \u2014 ? na n/a #n/a nan null none unknown undefined".split(), "no data"))
+BLANKS = frozenset(("", "-", "--", "\u2013", "\u2014", "?", "na", "n/a", "#n/a", "nan", "null", "none", "unknown"))
+BLANKS |= {"undefined", "no data"}  # Grafana's
 
 _LONGEST = 100  # No figure has so many characters, and the patterns need not try longer cells.
 _FIGURE = re.compile(r"([-+]?)([0-9.,][0-9.,'\u2019\s]*)([eE][-+]?[0-9]{1,3})?\s*(\D*)")

@@ -22,7 +22,6 @@ from .options import TableOptions
 from .records import Rows, read_records
 
 
-
 def read_items(
     kind: str, path: Path, options: TableOptions, nodes: Collection[str] | None = None, servers: Collection[str] = ()
 ) -> Rows:

@@ -39,7 +39,8 @@ def read_column(grid: Grid, rows: list[Row], index: int, unit: str, figures: Fig
         with suppress(ValueError):  # Plain numbers, the usual case, are read a column at a time.
             values = np.array(cells, dtype=float)
             if values.min() >= 0 and values.max() <= LARGEST and figures.points_are_decimal(cells):
-                return values * (scale or figures.unstated(quantity))
+                values *= scale or figures.unstated(quantity)
+                return values
     values = np.full(len(rows), np.nan)
     for step, cell in enumerate(cells):
         try:

@@ -44,7 +44,8 @@ def by_column(grid: Grid, rows: list[Row], texts: list[str], time_unit: str, uni
             remedy = "remove one, or give --time-zone if clocks went back"
             grid.fault(row, f"{quote(text)} repeats row {firsts[time].number}; {remedy}")
     given = ~np.isnan(values)
-    return Samples(times, *np.nonzero(given), values[given])
+    steps, columns = np.nonzero(given)
+    return Samples(times, steps, columns, values[given])
 
 
 def by_row(

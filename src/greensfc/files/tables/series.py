@@ -123,7 +123,9 @@ def _wide(grid: Grid, header: int) -> Measured:
     if not clock and (clock := [index for index in others if top.cells[index]][:1] or others[:1]):
         grid.note(f"took column {clock[0] + 1} as the time")
     unused = [index for index in others if index not in clock and top.cells[index]]
-    if ignored := [quote(top.cells[index]) for index in unused if index not in clocks or clocks[index].field != TIMES[2]]:
+    if ignored := [
+        quote(top.cells[index]) for index in unused if index not in clocks or clocks[index].field != TIMES[2]
+    ]:
         grid.note(f"ignored {len(ignored)} column(s) not named SOURCE>TARGET: {first_few(ignored, 20)}")
     rows, texts = _timed_rows(grid, header, clock)
     top.cells[clock[0]] = top.cells[clock[0]] or "time"
@@ -135,7 +137,9 @@ def _wide(grid: Grid, header: int) -> Measured:
     titled = stated_unit(grid.rows[:header])
     if scale_of(titled, "rate") not in (None, 1):
         grid.note("took the unit of rate from the title")
-    units = {index: unit_of_column(grid, rows, index, unit_named(grid, named) or titled) for index, named in columns.items()}
+    units = {
+        index: unit_of_column(grid, rows, index, unit_named(grid, named) or titled) for index, named in columns.items()
+    }
     return by_column(grid, rows, texts, time_unit, units), pairs, list(units.values())
 
 

@@ -88,7 +88,11 @@ def _has_counts(source: Source, edges: list[Edge]) -> bool:
     if first.figures or not first.source.isdecimal() or not first.target.isdecimal() or len(edges) < 2:
         return False
     nodes = {end for edge in edges[1:] for end in edge[:2]}
-    fits = len(first.source) < 9 and len(nodes) <= int(first.source) and first.target == str(sum(1 for _ in _lines(source)) - 1)
+    fits = (
+        len(first.source) < 9
+        and len(nodes) <= int(first.source)
+        and first.target == str(sum(1 for _ in _lines(source)) - 1)
+    )
     return fits and (len(edges) == _LINES_TO_TELL or len(nodes) == int(first.source) or bool(edges[1].figures))
 
 

@@ -1,5 +1,7 @@
 """Nodes and links from their attributes, in any format that has such."""
 
+from typing import Any
+
 from ..meaning.directions import DIRECTION_FIELDS, Way, oriented, way_of
 from ..meaning.fields import FORWARD_WORDS, LINKS, NODES, SITES, Field
 from ..meaning.headings import bare
@@ -28,7 +30,9 @@ def add_node(draft: Draft, key: str, attributes: Attributes, place: str) -> None
     draft.add_node(key, "" if isinstance(label, dict | list) else str(label), point, place)
     chosen = choose(attributes, NODES)
     if "cpu" in chosen:
-        draft.servers[key] = {field: read_figure(draft, "nodes", attributes, each, place) for field, each in chosen.items()}
+        draft.servers[key] = {
+            field: read_figure(draft, "nodes", attributes, each, place) for field, each in chosen.items()
+        }
     used = [each.name for each in chosen.values() if "cpu" in chosen]
     report_unused(draft, "nodes", attributes, [*used, *POSITION_NAMES])
 
@@ -37,13 +41,13 @@ def add_link(draft: Draft, source: str, target: str, attributes: Attributes, pla
     """`way` is what the format says, and yields to the attributes."""
     attributes = prepared(draft, attributes, _OF_LINKS, place)
     chosen = choose(attributes, _OF_LINKS)
-    used = []
+    used: list[str] = []
     for field in reversed(DIRECTION_FIELDS):
         if (stated := chosen.pop(field, None)) and (own := way_of(attributes[stated.name], field)):
             way = own
             used.append(stated.name)
     _drop_doubtful(attributes, chosen)
-    figures = {}
+    figures: dict[str, Any] = {}
     if "linkspeedraw" in attributes and not _is_mapped(chosen.get("capacity_mbps")):  # The Topology Zoo's, in bit/s
         figures["capacity_mbps"] = scale(amount(attributes["linkspeedraw"], "linkspeedraw", place), 1e-6)
         used += ["linkspeedraw", "linkspeed", "linklabel"]
@@ -78,8 +82,9 @@ def _drop_doubtful(attributes: Attributes, chosen: dict[str, Stated]) -> None:
     if (load := chosen.get("background_mbps")) and load.heading.scale is None and not _is_mapped(load):
         del chosen["background_mbps"]  # It may be a colour.
     # Virne's `bw` stands beside a capacity for each way, and the way back alone must not be mixed with it.
-    if (capacity := chosen.get("capacity_mbps")) and "reverse_mbps" in chosen and not _is_mapped(chosen["reverse_mbps"]):
-        if any(bare(name) in _FORWARD for name in attributes if name != capacity.name):
+    if "capacity_mbps" in chosen and "reverse_mbps" in chosen and not _is_mapped(chosen["reverse_mbps"]):
+        others = (name for name in attributes if name != chosen["capacity_mbps"].name)
+        if any(bare(name) in _FORWARD for name in others):
             del chosen["reverse_mbps"]
 
 

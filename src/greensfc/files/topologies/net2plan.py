@@ -77,7 +77,9 @@ def _layer(root: Element, draft: Draft) -> Any:
     layers = root.findall("layer")
     chosen = next((layer for layer in layers if is_true(layer.get("isDefaultLayer"))), layers[0] if layers else root)
     if len(layers) > 1:
-        draft.assume(f"Of {len(layers)} layers, only the links of the default one, {quote(chosen.get('name', ''))}, were read.")
+        draft.assume(
+            f"Of {len(layers)} layers, only the links of the default one, {quote(chosen.get('name', ''))}, were read."
+        )
     return chosen
 
 

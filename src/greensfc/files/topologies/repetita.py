@@ -30,7 +30,9 @@ def read_repetita(source: Source, draft: Draft) -> None:
     if unplaced := len(draft.labels) - len(draft.points):
         draft.assume(f"{unplaced} nodes at (0, 0) were read as having no coordinates.")
     for row, place in sections.get("EDGES", []):
-        figures = {_WITH_UNITS.get(name, name): value for name, value in row.items() if name not in _COLUMNS["EDGES"][:3]}
+        figures = {
+            _WITH_UNITS.get(name, name): value for name, value in row.items() if name not in _COLUMNS["EDGES"][:3]
+        }
         add_link(draft, row["src"], row["dest"], given(figures.items()), place, "forward")
     if draft.links and (longest := max(link.delay_ms or 0 for link in draft.links)) < 0.2:
         draft.assume(

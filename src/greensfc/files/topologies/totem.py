@@ -54,7 +54,9 @@ def parse_totem_matrix(source: Source) -> Document:
     for origin in matrices[0].findall("src"):
         for end in origin.findall("dst"):
             place = source.at(end.line)
-            document.demands.append((origin.get("id", ""), end.get("id", ""), amount(end.text, "the demand", place), place))
+            document.demands.append(
+                (origin.get("id", ""), end.get("id", ""), amount(end.text, "the demand", place), place)
+            )
             if not all(document.demands[-1][:2]):
                 raise InputError(f"{place}: a <src> or <dst> has no id; give it its node's")
         check_count("flows", len(document.demands), source.path)

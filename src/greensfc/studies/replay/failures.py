@@ -10,11 +10,11 @@ from math import inf
 from ...control import messages as m
 from ...control.parts import Parts
 from ...model import failures as model
+from ...model.durations import seconds
 from ...model.errors import InputError
 from ...model.faults import quote
 from ...model.outage import outage_of
 from ...model.problem import Problem
-from ...model.durations import seconds
 from .times import moment, stamp
 from .traffic import Traffic
 

@@ -14,6 +14,7 @@ from typing import Any
 
 from ...control.state import Options
 from ...files.text import writing
+from ...model.durations import seconds
 from ...model.errors import InputError
 from ...model.failures import failure_kinds
 from ...model.fields import Minimize
@@ -24,7 +25,6 @@ from ...model.tariffs import MEASURES, Tariffs
 from .failures import read_failures
 from .results import Replay
 from .simulation import Simulation
-from ...model.durations import seconds
 from .times import moment, stamp
 from .traffic import Traffic
 
