@@ -42,6 +42,8 @@ from .studies.generate.growth import grow as grow
 from .studies.generate.paper import generate_paper as generate_paper
 from .studies.generate.services import generate_services as generate_services
 from .studies.generate.traffic import generate_series as generate_series
+from .studies.questions.explain import explain as explain
+from .studies.questions.headroom import headroom as headroom
 from .studies.replay.results import Replay as Replay
 from .studies.replay.run import replay as replay
 from .studies.stress import Stress as Stress

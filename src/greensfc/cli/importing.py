@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
+from ..model.assumptions import weightiest
 from ..model.errors import InputError
 from .options import flag_of, share
 from .streams import note
@@ -31,6 +32,11 @@ _FILES = {
 }
 _DEFAULTS = {
     "scale_demands": _flag(str, "FACTOR|fit", "Multiply every rate; fit scales down to the links and servers."),
+    "split_mbps": _flag(float, "RATE", "Split each flow above this rate into equal flows."),
+    "max_link_utilization": _flag(
+        str, "SHARE", "Fill no link beyond this, such as 80%. Default: the problem's, or 100%."
+    ),
+    "max_server_utilization": _flag(str, "SHARE", "Likewise for each server's cpu and instances."),
     "direction": Annotated[
         Literal["one-way", "two-way", "paired"] | None,
         Option(help="What each listed link is; paired takes opposite ones as one link. Default: as the file shows."),
@@ -39,9 +45,9 @@ _DEFAULTS = {
     "link_delay_ms": _flag(float, "MS", "For links with no delay or distance. Default: the median, or 1."),
     "km_per_ms": _flag(float, "SPEED", "Turns distance into delay. Default: 200."),
     "span_km": _flag(float, "KM", "Diagonal of a network drawn in pixels. Default: 1000."),
-    "servers_per_node": _flag(int, "N", "Where no servers are given. Default: 1, or more to keep functions apart."),
-    "server_cpu": _flag(float, "CPU", "For servers that state none. Default: the median, or by the demands."),
-    "server_w": _flag(float, "WATTS", "Active draw of servers that state none. Default: 12.5 per cpu."),
+    "servers_per_node": _flag(int, "N", "Where no servers are given. Default: as many as the flows need."),
+    "server_cpu": _flag(float, "CPU", "For servers that state none. Default: the median, or 64."),
+    "server_w": _flag(float, "WATTS", "Active draw of servers that state none. Default: by their cpu."),
     "idle_share": _flag(str, "SHARE", "Idle over active draw, where not stated. Default: 60%."),
     "cpu_per_mbps": _flag(float, "CPU", "Cost of functions that are in no table or catalogue. Default: 0.005."),
     "sizes": Annotated[
@@ -63,12 +69,19 @@ _READING = {
     "date_order": DateOrder,
     "time_zone": TimeZone,
 }
-_WHY_IDLE = {"--scale-demands": "the rates stay as they are", "--direction": "a problem's links stay as they are"}
+_WHY_IDLE = {
+    "--split-mbps": "no flow is larger",
+    "--max-link-utilization": "the problem has that limit",
+    "--max-server-utilization": "the problem has that limit",
+    "--scale-demands": "the rates stay as they are",
+    "--direction": "a problem's links stay as they are",
+}
 
 
 @dataclass(frozen=True)
 class ImportFlags:
     given: dict[str, Any]
+    brief: bool = False  # Print only the weightiest assumptions.
 
     def files(self, source: str) -> list[Path]:
         """The inputs, which no output may replace."""
@@ -86,8 +99,11 @@ class ImportFlags:
 
         problem = import_problem(base or source, **options)
         news = [line for line in problem.assumptions if not base or line not in base.assumptions]
-        for line in news:
+        shown = weightiest(news) if self.brief else news
+        for line in shown:
             note(f"assumed: {line}")
+        if hidden := len(news) - len(shown):
+            note(f"assumed: {hidden} more things, which --all lists")
         # Each assumption names its flags.
         for flag in (flag_of(name) for name in _DEFAULTS if name in options):
             if not any(f"{flag})" in line or f"{flag}," in line for line in news):
@@ -97,7 +113,7 @@ class ImportFlags:
 
 
 def _parse(name: str, value: Any) -> Any:
-    if name in ("load", "idle_share"):
+    if name in ("load", "idle_share", "max_link_utilization", "max_server_utilization"):
         return share(value, flag_of(name))
     if name == "chain":
         words = value.replace("->", " ").translate(str.maketrans(">,|→", "    ")).split()
@@ -117,7 +133,7 @@ def with_import_flags(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def run(**arguments: Any) -> None:
         given = {name: value for name in shared if (value := arguments.pop(name)) is not None}
-        command(**arguments, flags=ImportFlags(given))
+        command(**arguments, flags=ImportFlags(given, brief=arguments.get("everything") is False))
 
     parameters = [p for p in inspect.signature(command).parameters.values() if p.name != "flags"]
     for name, kind in shared.items():

@@ -14,6 +14,7 @@ from ..version import __version__
 from .check import check
 from .compare import compare
 from .example import example
+from .explain import explain
 from .generate import generate
 from .import_ import import_
 from .lab import lab
@@ -34,7 +35,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_PLANNING, _RUNNING = (plan, check, stress, report, compare, replay), (serve, restore, rules, lab)
+_PLANNING, _RUNNING = (plan, check, stress, explain, report, compare, replay), (serve, restore, rules, lab)
 for command in (*_PLANNING, *_RUNNING, import_, generate, example, schema):
     app.command(command.__name__.rstrip("_"))(reporting_bad_input()(command))
 

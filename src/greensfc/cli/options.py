@@ -25,6 +25,10 @@ Survive = Annotated[
 Iterations = Annotated[
     int | None, Option(metavar="N", help="auto: stop after N steps, so that a seed always gives the same plan.")
 ]
+Steps = Annotated[
+    Path | None,
+    Option("--steps", metavar="FILE", help="Save the steps from today to the plan, as text or .csv; - prints them."),
+]
 ProblemOutput = Annotated[
     Path | None,
     Option("--output", "-o", metavar="FILE", help="Save the problem (JSON, or YAML by suffix). Default: print it."),

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..model.errors import InputError
-from .streams import result
+from .streams import note, result
 
 if TYPE_CHECKING:
     from ..model.plan import Plan
@@ -32,6 +32,18 @@ def ensure_distinct(outputs: Iterable[Path | None]) -> None:
         if realpath(path) in seen:
             raise InputError(f"{path}: is named for two outputs; give each its own name")
         seen.add(realpath(path))
+
+
+def give_steps(problem: "Problem", plan: "Plan", previous: "Plan | None", path: Path) -> None:
+    from ..report.steps import as_text, verdict, write_steps
+    from ..studies.steps.order import list_steps
+
+    steps = list_steps(problem, plan, previous)
+    if path == STDOUT:
+        result("\n" + as_text(problem, steps, plan, previous))
+    else:
+        write_steps(problem, steps, plan, previous, path)
+        note(f"Saved the steps to {path}: {verdict(steps, plan, previous)}")
 
 
 def print_document(document: "Problem | Plan") -> None:

@@ -8,8 +8,8 @@ from typer import Option
 
 from ..model.errors import InputError
 from .importing import ImportFlags, with_import_flags
-from .options import Iterations, Minimize, Routing, Seed, Source, Survive, share
-from .outputs import STDOUT, ensure_distinct, ensure_outputs, file_of, print_document
+from .options import Iterations, Minimize, Routing, Seed, Source, Steps, Survive, share
+from .outputs import STDOUT, ensure_distinct, ensure_outputs, file_of, give_steps, print_document
 from .progress import planning_progress
 from .streams import REJECTIONS, note, show
 
@@ -20,7 +20,7 @@ _ALGORITHMS = (
 _FAIL = "Plan without server:ID, 'link:A>B', node:ID or risk:ID. Repeat it for more parts."
 _GAP = "auto: stop at this proven gap, such as 0.02 or 2%. Default: 0.1%; 0 asks for the proof."
 _SHORTEN = "auto: spend up to this share more of what is minimized, such as 1%, on routes with fewer hops."
-_FROM = "The plan in force. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
+_FROM = "The plan in force today. sfra, nsf and esfra keep its routes; auto and grr weigh changes by --alpha."
 
 
 @with_import_flags
@@ -58,7 +58,8 @@ def plan(
     report: Annotated[
         Path | None, Option(metavar="FILE", help="Also show the plan as one HTML page that needs no network.")
     ] = None,
-    everything: Annotated[bool, Option("--all", help="List every server, rejection and change.")] = False,
+    steps: Steps = None,
+    everything: Annotated[bool, Option("--all", help="List every assumption, server, rejection and change.")] = False,
     *,
     flags: ImportFlags,
 ) -> None:
@@ -77,8 +78,10 @@ def plan(
         ensure_document_name(plan_file, ". --report writes a page, and `greensfc report` tables and figures")
     if report == STDOUT:
         raise InputError("--report: needs a file name; `greensfc report PROBLEM PLAN -o -` prints a page")
-    ensure_distinct([plan_file, report])
-    ensure_outputs([report], [*flags.files(source), previous_file])
+    if steps == STDOUT == output:
+        raise InputError("--steps and -o cannot both print; give one of them a file name")
+    ensure_distinct([plan_file, report, file_of(steps)])
+    ensure_outputs([report, file_of(steps)], [*flags.files(source), previous_file])
     with planning_progress() as on_progress:
         from ..solvers.solve import solve  # Last, so that bad input is reported without waiting for Numba.
 
@@ -115,5 +118,7 @@ def plan(
         note(f"Saved the plan to {output}" if output else "The plan was not saved; add -o plan.json to keep it.")
     if report:
         note(f"Saved the report to {report}")
+    if steps:
+        give_steps(problem, planned, previous, steps)
     if planned.rejected:
         raise typer.Exit(REJECTIONS)

@@ -50,10 +50,12 @@ def planning_progress() -> Iterator[Callable[["Progress"], None]]:
 
 
 @contextmanager
-def repairing_progress() -> Iterator[Callable[[], None]]:
-    """Gives what to call when the solver has to be compiled."""
-    with _status("Repairing each failure") as show:
-        yield lambda: show(_COMPILING, None)
+def working(title: str) -> Iterator[None]:
+    """For work that reports no progress, but may have to compile the solver."""
+    from ..routing.compiled import watching
+
+    with _status(title) as show, watching(lambda: None, lambda: None, lambda: show(_COMPILING, None)):
+        yield
 
 
 @contextmanager

@@ -5,9 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from ..model.errors import InputError
 from .importing import ImportFlags, with_import_flags
-from .options import Source
-from .outputs import ensure_distinct, ensure_outputs, file_of
+from .options import Source, Steps
+from .outputs import STDOUT, ensure_distinct, ensure_outputs, file_of, give_steps
 from .streams import note, result
 
 
@@ -31,6 +32,7 @@ def report(
         ),
     ] = None,
     figure: Annotated[Path | None, Option(metavar="FILE", help="Also draw the map as .png, .svg or .pdf.")] = None,
+    steps: Steps = None,
     *,
     flags: ImportFlags,
 ) -> None:
@@ -48,8 +50,10 @@ def report(
     page_file = file_of(output or Path(plan_file.name.removesuffix(".gz")).with_suffix(".html"))
     table_files = [tables / name for name in columns_of(problem, plan)] if tables else []
     inputs = [*flags.files(source), plan_file, previous_file]
-    ensure_distinct([page_file, figure, tables, *table_files])
-    ensure_outputs([page_file, figure, *filter(Path.exists, table_files)], inputs)
+    if steps == STDOUT == output:
+        raise InputError("--steps and -o cannot both print; give one of them a file name")
+    ensure_distinct([page_file, figure, file_of(steps), tables, *table_files])
+    ensure_outputs([page_file, figure, file_of(steps), *filter(Path.exists, table_files)], inputs)
     page = render_report(problem, plan, previous=previous)
     if figure:
         from ..report.drawing import draw_plan, encode, image_format
@@ -61,6 +65,8 @@ def report(
     if figure:
         write_bytes(figure, image)
         note(f"Saved the figure to {figure}")
+    if steps:
+        give_steps(problem, plan, previous, steps)
     if page_file:
         write_text(page_file, page)
         note(f"Saved the report to {page_file}")

@@ -1,5 +1,6 @@
 """greensfc stress"""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -10,11 +11,12 @@ from ..model.errors import InputError
 from .importing import ImportFlags, with_import_flags
 from .options import Seed, Source
 from .outputs import STDOUT, ensure_distinct, ensure_outputs, file_of
-from .progress import repairing_progress
+from .progress import working
 from .streams import REJECTIONS, note, result, show
 
 _SURVIVE = "Any of server, link, node and risk, with commas. Default: the plan's own, or else server,link,risk."
-_TIME_LIMIT = "Ends the search for better repairs; every failure gets a first one. Default: none."
+_TIME_LIMIT = "Ends the search for better repairs; every failure gets a first one. Default: none, or 18 for --growth."
+_GROWTH = "In place of failures, find how much all traffic can grow; with --survive, while it stays protected."
 
 
 @with_import_flags
@@ -22,6 +24,7 @@ def stress(
     source: Source,
     plan_file: Annotated[Path, Argument(metavar="PLAN", help="A valid plan for it, from any tool.")],
     survive: Annotated[list[str] | None, Option(metavar="KINDS", help=_SURVIVE)] = None,
+    growth: Annotated[bool, Option("--growth", help=_GROWTH)] = False,
     time_limit: Annotated[float | None, Option(metavar="SECONDS", help=_TIME_LIMIT)] = None,
     seed: Seed = 0,
     output: Annotated[
@@ -34,15 +37,13 @@ def stress(
     *,
     flags: ImportFlags,
 ) -> None:
-    """Show what each single failure would lose, after the best repair found on what the plan runs.
+    """Show what each single failure would lose, after the best repair found, or how much growth fits.
 
     It changes no plan. Exits with 3 if some failure loses a flow, and with 2 on bad input.
     """
     from ..files.documents import load_plan
     from ..files.json_text import format_json
     from ..files.text import content_suffix, write_text
-    from ..report.terminal_failures import summarize_stress
-    from ..studies.stress import stress as try_failures
 
     result_file = file_of(output)
     if report == STDOUT:
@@ -52,24 +53,36 @@ def stress(
     problem, plan = flags.read(source), load_plan(plan_file)
     ensure_distinct([result_file, report])
     ensure_outputs([result_file, report], [*flags.files(source), plan_file])
-    from ..routing.compiled import watching
+    if growth:
+        from ..report.answers import about_growth, in_terminal
+        from ..report.plan_page import render_answer
+        from ..studies.questions.headroom import headroom
 
-    with repairing_progress() as compiling, watching(lambda: None, lambda: None, compiling):
-        found = try_failures(problem, plan, survive, seed=seed, time_limit=time_limit)
-    for line in found.notes:
-        note(f"note: {line}")
-    if result_file:
-        write_text(result_file, format_json(found.summary()))
-    if report:
-        from ..report.plan_page import render_stress
-
-        write_text(report, render_stress(found))
-    if output == STDOUT:
-        result(format_json(found.summary(), ascii_only=True))
+        with working("Growing the traffic"):
+            room = headroom(problem, plan, survive, seed=seed, time_limit=time_limit)
+        answer, summary, is_losing = about_growth(room), room.summary(), False
+        page, shown = partial(render_answer, problem, plan, answer), in_terminal(answer)
     else:
-        show(summarize_stress(found, everything=everything))
+        from ..report.plan_page import render_stress
+        from ..report.terminal_failures import summarize_stress
+        from ..studies.stress import stress as try_failures
+
+        with working("Repairing each failure"):
+            found = try_failures(problem, plan, survive, seed=seed, time_limit=time_limit)
+        for line in found.notes:
+            note(f"note: {line}")
+        summary, is_losing = found.summary(), bool(found.losing)
+        page, shown = partial(render_stress, found), summarize_stress(found, everything=everything)
+    if result_file:
+        write_text(result_file, format_json(summary))
+    if report:
+        write_text(report, page())
+    if output == STDOUT:
+        result(format_json(summary, ascii_only=True))
+    else:
+        show(shown)
     for what, path in (("result", result_file), ("report", report)):
         if path:
             note(f"Saved the {what} to {path}")
-    if found.losing:
+    if is_losing:
         raise typer.Exit(REJECTIONS)

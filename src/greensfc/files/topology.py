@@ -50,6 +50,7 @@ class Topology:
     demands: list[RawDemand] = field(default_factory=list)
     #: Each thing that the reader had to assume or leave out, as one sentence with counts.
     assumptions: list[str] = field(default_factory=list)
+    unitless_demands: bool = False  # Neither the file nor the user gave their unit.
     #: By node, the figures of a server that the file states there.
     servers: dict[str, dict[str, float]] = field(default_factory=dict)
 

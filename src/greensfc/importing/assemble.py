@@ -8,21 +8,32 @@ from typing import Any, Literal
 from pydantic import ValidationError
 
 from ..files.tables import Rows, TableOptions, read_items
+from ..files.topology import Topology
 from ..model.errors import InputError
 from ..model.faults import explain
 from ..model.fields import LARGEST
 from ..model.problem import Problem
 from ..model.words import count
 from .chains import assign_chains, bound_delays
-from .demands import add_demands, invent_flows, name_flows, report_fit, scale_demands, set_rates
+from .demands import (
+    add_demands,
+    invent_flows,
+    name_flows,
+    report_fit,
+    scale_demands,
+    scale_unitless,
+    set_rates,
+    split_flows,
+)
 from .draft import Defaults, Draft, Topic
 from .functions import define_functions
 from .links import add_network, size_links
+from .machines import add_servers, make_machines
 from .paths import Paths
 from .reading import holds_table, read_demands, read_flows, read_network
 from .risks import take_server_risks
 from .scales import report_flow_scales, report_link_scales, report_server_scales
-from .servers import add_servers, fill_blank_cpu, name_servers, size_servers, take_node_servers
+from .servers import fill_blank_cpu, name_servers, size_servers, take_node_servers
 from .sites import add_sites, locate, read_sites, report_tariffs
 from .sources import File, own_problem
 
@@ -52,6 +63,7 @@ def import_problem(
     if demands and holds_table(demands):
         flows, demands = demands, None
     draft, from_problem = _start(source, demands, sites, coordinates, defaults, tables)
+    _set_limits(draft, defaults)
     # What a problem leaves out is meant: no chain, no bound, no servers. Only new material gets defaults.
     new_flows = bool(flows or demands) or not from_problem
     nodes = [node["id"] for node in draft.nodes]
@@ -80,9 +92,13 @@ def import_problem(
     if invented:
         size_links(draft, {}, defaults)
         set_rates(draft, paths, defaults)
-    if not (servers or from_problem or draft.servers):
+    if new_servers := not (servers or from_problem or draft.servers):
         add_servers(draft, paths, defaults)
     scale_demands(draft, paths, defaults)
+    if defaults.split_mbps:
+        allowances = {
+            part: allowances[name] for part, name in split_flows(draft, defaults.split_mbps) if name in allowances
+        }
     if new_flows or servers or functions or defaults.sizes or defaults.scale_demands != 1:
         fits_already = invented and defaults.scale_demands == 1
         loads, stranded = paths.loads([] if fits_already else draft.flows)
@@ -90,6 +106,8 @@ def import_problem(
         if not invented:
             report_flow_scales(draft)
         size_links(draft, loads, defaults)
+        if new_servers:
+            make_machines(draft, paths, defaults)
         size_servers(draft, paths, defaults)
         report_fit(draft, paths, loads, stranded, defaults)
     if new_flows or defaults.delay_allowance_ms is not None:
@@ -137,7 +155,7 @@ def _start(
             topology = read_demands([node.id for node in base.nodes], demands, tables)
             draft.forget("Flows")
             draft.assume("Flows", *topology.assumptions)
-            add_demands(draft, topology.demands)
+            _take_demands(draft, topology, defaults)
         if sites:
             add_sites(draft, read_sites(Path(sites), tables, [node.id for node in base.nodes]))
         return draft, True
@@ -149,8 +167,23 @@ def _start(
     add_sites(draft, site_rows)
     report_link_scales(draft)
     take_node_servers(draft, topology.servers)
-    add_demands(draft, topology.demands)
+    _take_demands(draft, topology, defaults)
     return draft, False
+
+
+def _take_demands(draft: Draft, topology: Topology, defaults: Defaults) -> None:
+    add_demands(draft, topology.demands)
+    if topology.unitless_demands:
+        scale_unitless(draft, defaults)
+
+
+def _set_limits(draft: Draft, defaults: Defaults) -> None:
+    for kind in ("link", "server"):
+        if (share := getattr(defaults, f"max_{kind}_utilization")) is not None:
+            draft.policy[f"max_{kind}_utilization"] = share
+            flag = f"--max-{kind}-utilization"
+            draft.assumptions = [line for line in draft.assumptions if f"({flag})" not in line]
+            draft.assume("Limits", f"A plan may fill each {kind} to {100 * share:g}% ({flag}).")
 
 
 def _replace(draft: Draft, topic: Topic, rows: Rows) -> None:

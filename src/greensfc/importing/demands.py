@@ -6,8 +6,10 @@ from collections import defaultdict
 from itertools import accumulate
 from math import floor, inf, log10
 
+from ..files.limits import check_count
 from ..files.topology import RawDemand
 from ..model.errors import InputError
+from ..model.splitting import parts_of, split_flow
 from ..model.words import count, figure
 from .draft import Defaults, Draft, Fields, give_ids, some
 from .needs import RESERVED, hosts_of, needs
@@ -15,6 +17,9 @@ from .paths import Arc, Paths
 
 # Chains lead flows off their quickest paths, and flows cannot be split: both need room.
 FITTED_LOAD = 0.7
+# Demands for each node that are plausible in Mbit/s, and what others are brought to at most.
+_LEAST_MBPS, _MOST_MBPS, _USUAL_MBPS = 1, 10_000, 2_000
+_LARGEST_FLOW_MBPS = 5_000  # What one invented machine can take through any function of the catalogue.
 
 
 def name_flows(flows: list[Fields]) -> None:
@@ -31,6 +36,44 @@ def add_demands(draft: Draft, demands: list[RawDemand]) -> None:
         draft.assume("Flows", f"Added {count(repeats, 'repeated demand')} to the first for the same pair.")
     if empty := len(rates) - len(draft.flows):
         draft.assume("Flows", f"Left out {count(empty, 'pair')} with a demand of zero.")
+
+
+def scale_unitless(draft: Draft, defaults: Defaults) -> None:
+    """By a power of ten, as a unit would. SNDlib's figures for GEANT would be 3 Tbit/s in Mbit/s."""
+    rates = [flow["rate_mbps"] for flow in draft.flows]
+    each = sum(rates) / len(draft.nodes)
+    if "scale_demands" in defaults.model_fields_set or not each or _LEAST_MBPS <= each <= _MOST_MBPS:
+        return
+    factor = 10.0 ** floor(log10(min(_USUAL_MBPS / each, _LARGEST_FLOW_MBPS / max(rates))))
+    if factor > 1 and len(draft.unsized) < len(draft.links):
+        return  # The capacities are then in the same small unit.
+    for flow in draft.flows:
+        flow["rate_mbps"] = float(f"{flow['rate_mbps'] * factor:.12g}")
+    draft.assume(
+        "Flows",
+        f"The demands state no unit, and {figure(sum(rates))} Mbit/s in all is implausible, so they were multiplied by "
+        f"{factor:g} (--rate-unit, --scale-demands).",
+    )
+
+
+def split_flows(draft: Draft, most_mbps: float) -> list[tuple[str, str]]:
+    """Gives the id of each flow, and that of the one that it came from."""
+    large = [flow for flow in draft.flows if parts_of(flow.get("rate_mbps"), most_mbps) > 1]
+    if matched := [flow["id"] for flow in large if flow.get("match")]:
+        raise InputError(f"--split-mbps: {some(matched)} has a match, which parts cannot share; give each its own row")
+    check_count("flows", sum(parts_of(flow.get("rate_mbps"), most_mbps) for flow in draft.flows), "--split-mbps")
+    taken, flows, origins = {flow["id"] for flow in draft.flows}, [], []
+    for flow in draft.flows:
+        parts = parts_of(flow.get("rate_mbps"), most_mbps)
+        made = split_flow(flow, parts, taken) if parts > 1 else [flow]
+        flows += made
+        origins += [(part["id"], flow["id"]) for part in made]
+    if large:
+        into = f"{len(flows) - len(draft.flows) + len(large):,} equal flows of at most {most_mbps:,.12g} Mbit/s"
+        draft.assume("Flows", f"Split {some([flow['id'] for flow in large])} into {into} (--split-mbps).")
+        draft.flows = flows
+        draft.places.pop("flows", None)
+    return origins
 
 
 def invent_flows(draft: Draft, paths: Paths, defaults: Defaults) -> None:

@@ -16,7 +16,7 @@ from ..model.problem import Item, Problem
 from ..model.words import first_few
 
 Fields = dict[str, Any]
-Topic = Literal["Network", "Sites", "Functions", "Servers", "Flows", "Risks", "Load"]
+Topic = Literal["Network", "Sites", "Functions", "Servers", "Flows", "Risks", "Limits", "Load"]
 Positive = Annotated[float, Field(ge=1 / LARGEST, le=LARGEST), NUMERIC]
 Infinity = Annotated[float, Field(ge=inf, allow_inf_nan=True)]
 
@@ -40,6 +40,9 @@ class Defaults(Item):
     flow_count: Annotated[int, Field(ge=1, le=1_000_000), NUMERIC] = 500
     load: Share = 0.25
     scale_demands: Positive | Literal["fit"] = 1
+    split_mbps: Positive | None = None
+    max_link_utilization: Share | None = None
+    max_server_utilization: Share | None = None
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """What flows ask of servers, for sizing defaults. These are estimates: only a plan shows what fits."""
 
 from collections import Counter
+from collections.abc import Iterable
 from math import inf
 
 from ..model.problem import Function
@@ -33,12 +34,19 @@ def needs(draft: Draft, resource: str = "cpu") -> list[float]:
 
 def largest_whole_need(draft: Draft) -> float:
     """The cpu of a server that can take any one flow through its whole chain, in whole instances."""
+    return _largest_need(draft, ((tuple(flow.get("chain", ())), traffic_of(flow)) for flow in draft.flows))
+
+
+def largest_stop_need(draft: Draft) -> float:
+    return _largest_need(draft, (((name,), traffic_of(flow)) for flow in draft.flows for name in flow.get("chain", ())))
+
+
+def _largest_need(draft: Draft, loads: Iterable[tuple[tuple[str, ...], float]]) -> float:
     functions = {function["id"]: Function(**function) for function in draft.functions}
     share = draft.policy.get("max_server_utilization", 1)
     heaviest: dict[tuple[str, ...], float] = {}
-    for flow in draft.flows:
-        chain = tuple(flow.get("chain", ()))
-        heaviest[chain] = max(heaviest.get(chain, 0), traffic_of(flow))
+    for chain, mbps in loads:
+        heaviest[chain] = max(heaviest.get(chain, 0), mbps)
 
     def need(chain: tuple[str, ...], mbps: float) -> float:
         reserved = sum(

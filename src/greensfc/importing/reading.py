@@ -23,7 +23,7 @@ def read_network(source: Any, demands: File | None, coordinates: str | None, tab
     if is_file and (topology := _table_of_links(Path(source), tables)):
         if demands:
             added = read_demands([node.id for node in topology.nodes], demands, tables)
-            topology.demands = added.demands
+            topology.demands, topology.unitless_demands = added.demands, added.unitless_demands
             topology.assumptions += added.assumptions
         return topology
     topology = read_topology(

@@ -1,30 +1,16 @@
-"""Servers for a network that has none, and the figures that a table of servers leaves out."""
+"""The servers that a file states, and the figures that it leaves out."""
 
 from collections import defaultdict
 from math import ceil, inf
 from statistics import median_high
 
-from ..files.limits import check_count
 from ..model.words import count, figure
 from .draft import Defaults, Draft, Fields, give_ids, some
 from .needs import costs, hosts_of, largest_whole_need, needs, traffic_of
 from .paths import Paths
 
-CORES_PER_MACHINE = 16
+_CORES_STEP = 16
 WATTS_PER_CORE = 12.5
-
-
-def add_servers(draft: Draft, paths: Paths, defaults: Defaults) -> None:
-    # A server that no flow could reach would only inflate the saving.
-    in_use = {node for arc in paths.link_of for node in arc} | {flow["source"] for flow in draft.flows}
-    sites = [node["id"] for node in draft.nodes if node["id"] in in_use]
-    per_node = defaults.servers_per_node or _groups_kept_apart(draft)
-    check_count("servers", len(sites) * per_node, "--servers-per-node")
-    draft.servers = [{"node": site} for site in sites for _ in range(per_node)]
-    name_servers(draft.servers)
-    where = f"each of {count(len(sites), 'node')}" + (" that have a link" if len(sites) < len(draft.nodes) else "")
-    what = f"{count(per_node, 'server')} for any function"
-    draft.assume("Servers", f"Put {what} at {where} (--servers, --servers-per-node).")
 
 
 def take_node_servers(draft: Draft, stated: dict[str, dict[str, float]]) -> None:
@@ -63,15 +49,6 @@ def _pinned_cpu(draft: Draft, server: Fields) -> float:
     )
 
 
-def _groups_kept_apart(draft: Draft) -> int:
-    """How many servers let one node run every function."""
-    if not (pairs := draft.policy.get("apart")):
-        return 1
-    import networkx
-
-    return len(set(networkx.greedy_color(networkx.Graph(list(map(tuple, pairs)))).values()))
-
-
 def name_servers(servers: list[Fields]) -> None:
     give_ids(servers, [str(server.get("node", "server")) for server in servers], number_first=True)
 
@@ -80,7 +57,7 @@ def size_servers(draft: Draft, paths: Paths, defaults: Defaults) -> None:
     if unsized := [server for server in draft.servers if "cpu" not in server]:
         cpu, why = defaults.server_cpu, ""
         if cpu is None:
-            cpu = _cores(draft, paths, defaults.load)
+            cpu = cores_needed(draft, paths, defaults.load)
             why = f", so that the flows need at most {defaults.load:.0%} (--load) of the total"
         for server in unsized:
             server["cpu"] = cpu
@@ -108,8 +85,8 @@ def size_servers(draft: Draft, paths: Paths, defaults: Defaults) -> None:
         draft.assume("Servers", f"Gave {count(len(unknown), 'server')} an idle draw of {draw} (--idle-share).")
 
 
-def _cores(draft: Draft, paths: Paths, load: float) -> int:
-    """Whole machines: enough for the largest flow, and for each part of the network to serve its own flows."""
+def cores_needed(draft: Draft, paths: Paths, load: float) -> int:
+    """In steps of 16: enough for the largest flow, and for each part of the network to serve its own flows."""
     parts = paths.parts()
     part_of = {node: index for index, part in enumerate(parts) for node in part}
     wanted, unsized = [0.0] * len(parts), [0] * len(parts)
@@ -127,7 +104,7 @@ def _cores(draft: Draft, paths: Paths, load: float) -> int:
     spare = sum(reserves[name] for name in {name for flow in draft.flows for name in flow.get("chain", ())})
     spread = max(0, *shares, _confined_need(draft) / load) / usable + spare
     cores = max(1 / usable, pinned + max(spread, largest_whole_need(draft)))
-    return int(CORES_PER_MACHINE * ceil(cores / CORES_PER_MACHINE))
+    return int(_CORES_STEP * ceil(cores / _CORES_STEP))
 
 
 def _confined_need(draft: Draft) -> float:

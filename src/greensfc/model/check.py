@@ -91,7 +91,7 @@ def _servers(
         subject = f"server {server.id}"
         used = usage.server_mbps[server.id]
         yield from server_load_faults(server, usage, instances[server.id], functions, policy.max_server_utilization)
-        for rule, message in _reservation_faults(server, instances[server.id]):
+        for rule, message in reservation_faults(server, instances[server.id]):
             yield Violation(rule, subject, message)
         if (entry := entries.get(server.id)) is None:
             continue
@@ -109,7 +109,7 @@ def _servers(
             yield Violation(rule, subject, message)
 
 
-def _reservation_faults(server: Server, instances: Instances) -> Iterator[tuple[str, str]]:
+def reservation_faults(server: Server, instances: Instances) -> Iterator[tuple[str, str]]:
     if is_over(instances.cpu, server.cpu):
         yield "server-capacity", f"has instances that reserve {instances.cpu:.8g} cpu, above its {server.cpu:.8g}"
     if server.memory_gb is not None and is_over(instances.memory_gb, server.memory_gb):

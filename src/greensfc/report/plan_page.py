@@ -11,19 +11,24 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from ..files.text import write_text
+from ..model.assumptions import weightiest
 from ..model.changes import Changes, measure_changes
 from ..model.facts import Facts, ServerFacts, gather, gather_valid
 from ..model.failure_cases import FailureCase, stated_cases
 from ..model.fields import Minimize
 from ..model.plan import Plan
 from ..model.problem import Problem
-from ..model.sites import Site
+from ..model.savings import has_invented_watts, measure_savings, states_today
+from ..model.sites import ROLES, Site
 from ..model.stretch import measure_stretch
 from ..model.tariffs import MEASURES
-from ..model.words import figure, printable
+from ..model.words import count, figure, printable
+from ..studies.steps.order import list_steps
 from ..studies.stress import Stress
-from . import proof, protection, wording
+from . import proof, protection, savings, steps, wording
+from .answers import Answer
 from .bands import LOAD_BANDS, band_of
+from .bottlenecks import bottlenecks
 from .charts import Line, step_chart
 from .failure_data import failure_data
 from .layout import Layout, lay_out
@@ -32,10 +37,13 @@ from .pages import render_page
 TOP = 10
 MAX_FUNCTION_COLUMNS = 8
 MAX_LOSSES = 200
+MAX_STEPS = 500
+# Names of files that say nothing of the network.
+_NO_NAMES = ("", "links", "edges", "cables", "circuits", "net", "network", "topology", "graph", "problem")
 _AXES = {"power": "Watts", "cost": "Cost an hour", "carbon": "g CO2 an hour"}
 
 
-class _Step(NamedTuple):
+class _Milestone(NamedTuple):
     """A milestone, in what the plan minimizes."""
 
     elapsed_s: float
@@ -50,6 +58,16 @@ def render_report(problem: Problem, plan: Plan, *, previous: Plan | None = None)
     return _render(problem, plan, facts, stated_cases(problem, plan), previous=previous)
 
 
+def render_answer(problem: Problem, plan: Plan, answer: Answer) -> str:
+    """The page of a valid plan, opening with the answer to a question about it."""
+    return _render(problem, plan, gather(problem, plan), stated_cases(problem, plan), answer=answer)
+
+
+def render_live(problem: Problem, plan: Plan) -> str:
+    """For a plan that is in force, so that today is no baseline and no steps lead to it."""
+    return _render(problem, plan, gather_valid(problem, plan), stated_cases(problem, plan), is_live=True)
+
+
 def render_stress(stress: Stress) -> str:
     """The self-contained page of a result of `stress`, which opens on the worst failure."""
     return _render(stress.problem, stress.plan, gather(stress.problem, stress.plan), stress.failures, stress=stress)
@@ -62,12 +80,14 @@ def _render(
     cases: Sequence[FailureCase],
     previous: Plan | None = None,
     stress: Stress | None = None,
+    answer: Answer | None = None,
+    is_live: bool = False,
 ) -> str:
     layout = lay_out(problem)
     changes = None if previous is None else measure_changes(problem, previous, plan)
     arcs = [(index, arc) for index, arc in enumerate(facts.arcs) if arc.load_mbps]
-    servers = [(index, entry) for index, entry in enumerate(facts.servers) if entry.state == "active"]
-    minimize, steps = plan.settings.minimize, [] if stress else _steps(plan)
+    servers = sorted(enumerate(facts.servers), key=lambda pair: (ROLES.index(pair[1].role), -pair[1].utilization))
+    minimize, milestones = plan.settings.minimize, [] if stress else _milestones(plan)
     data = _script_data(problem, facts, layout, changes, previous)
     if cases:
         data["failures"] = failure_data(problem, cases)
@@ -92,14 +112,20 @@ def _render(
         saved="power" if facts.saving(minimize) is None else minimize,
         roles=facts.roles,
         assumed=sum(bool(entry.route) and entry.flow.rate_mbps is None for entry in facts.flows),
-        rejections=sorted((entry for entry in facts.flows if not entry.route), key=lambda entry: -entry.flow.priority),
+        rejections=bottlenecks(facts),
+        answer=answer,
+        network=count(len(problem.nodes), "site") if problem.name.lower() in _NO_NAMES else problem.name,
+        weighty=weightiest(problem.assumptions),
+        warning=savings.nearly_full(facts),
         fullest_arcs=nlargest(TOP, arcs, key=lambda pair: pair[1].utilization),
-        fullest_servers=nlargest(TOP, servers, key=lambda pair: pair[1].utilization),
-        steps=steps,
-        charts=_progress_charts(steps, minimize),
+        servers=servers,
+        milestones=milestones,
+        charts=_progress_charts(milestones, minimize),
         bands=LOAD_BANDS,
         caption=layout.caption,
         data=data,
+        **_against_today(problem, plan, facts, previous, is_live),
+        **_migration(problem, plan, previous, is_wanted=not (is_live or stress or answer)),
         **_protection(plan, facts, cases),
         **_deployment(problem, facts, minimize),
     )
@@ -108,6 +134,26 @@ def _render(
 def write_report(problem: Problem, plan: Plan, path: str | PathLike[str], *, previous: Plan | None = None) -> None:
     """Save the page of `render_report`, replacing any old file in one step."""
     write_text(Path(path), render_report(problem, plan, previous=previous))
+
+
+def _against_today(problem: Problem, plan: Plan, facts: Facts, previous: Plan | None, is_live: bool) -> dict[str, Any]:
+    found = measure_savings(problem, plan, facts, previous)
+    return {
+        "savings": savings,
+        "saved_against": found[-1:] if is_live else found,
+        "illustrative": has_invented_watts(problem),
+    }
+
+
+def _migration(problem: Problem, plan: Plan, previous: Plan | None, is_wanted: bool) -> dict[str, Any]:
+    if not (is_wanted and (previous or states_today(problem))):
+        return {"steps_verdict": ""}
+    listed = list_steps(problem, plan, previous)
+    return {
+        "steps_verdict": steps.verdict(listed, plan, previous),
+        "steps": steps.step_rows(problem, listed[:MAX_STEPS]),
+        "more_steps": len(listed[MAX_STEPS:]),
+    }
 
 
 def _protection(plan: Plan, facts: Facts, cases: Sequence[FailureCase]) -> dict[str, Any]:
@@ -142,23 +188,23 @@ def _deployment(problem: Problem, facts: Facts, minimize: Minimize) -> dict[str,
     }
 
 
-def _steps(plan: Plan) -> list[_Step]:
-    steps = []
+def _milestones(plan: Plan) -> list[_Milestone]:
+    milestones = []
     for step in plan.progress or ():
         value, bound = (step.power_w, step.bound_w) if plan.settings.minimize == "power" else (step.value, step.bound)
         if value is not None:
-            steps.append(_Step(step.elapsed_s, step.admitted, value, bound))
-    return steps
+            milestones.append(_Milestone(step.elapsed_s, step.admitted, value, bound))
+    return milestones
 
 
-def _progress_charts(steps: list[_Step], minimize: Minimize) -> list[Markup]:
+def _progress_charts(milestones: list[_Milestone], minimize: Minimize) -> list[Markup]:
     lines = [
-        Line("Best plan", [(step.elapsed_s, step.value) for step in steps]),
-        Line("Proven lower bound", [(step.elapsed_s, step.bound) for step in steps if step.bound is not None]),
+        Line("Best plan", [(step.elapsed_s, step.value) for step in milestones]),
+        Line("Proven lower bound", [(step.elapsed_s, step.bound) for step in milestones if step.bound is not None]),
     ]
     charts = [step_chart(lines, title=minimize.capitalize(), x_label="Seconds", y_label=_AXES[minimize])]
-    if len({step.admitted for step in steps}) > 1:
-        admitted = Line("Best plan", [(step.elapsed_s, step.admitted) for step in steps])
+    if len({step.admitted for step in milestones}) > 1:
+        admitted = Line("Best plan", [(step.elapsed_s, step.admitted) for step in milestones])
         charts.append(step_chart([admitted], title="Admission", x_label="Seconds", y_label="Flows"))
     return [chart for chart in charts if chart]
 

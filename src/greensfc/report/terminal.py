@@ -12,11 +12,13 @@ from ..model.failure_cases import FailureCase, stated_cases
 from ..model.fields import Minimize
 from ..model.plan import Plan
 from ..model.problem import Problem
+from ..model.savings import has_invented_watts, measure_savings
 from ..model.sites import ROLES
 from ..model.stretch import measure_stretch
 from ..model.words import count, figure, percent, printable
-from . import proof, wording
+from . import proof, savings, wording
 from .blocks import Lines, Section, heading, labelled, more, reasons, some, table
+from .bottlenecks import bottlenecks
 from .terminal_failures import failure_table, lost_flows, protection_lines
 
 MAX_SERVERS = 24
@@ -32,7 +34,7 @@ def summarize(problem: Problem, plan: Plan, *, previous: Plan | None = None, eve
     facts, cases = gather(problem, plan), stated_cases(problem, plan)
     names, sums = (None, None) if everything else (MAX_NAMES, MAX_SUMS)
     servers = MAX_DEPLOYED_SERVERS if describes_deployment(problem) else MAX_SERVERS
-    parts = [*_headline(problem, plan, facts, cases, names)]
+    parts = [*_headline(problem, plan, facts, cases, previous, names)]
     if previous is not None:
         parts += _changes(measure_changes(problem, previous, plan), previous, plan, facts, names)
     parts += _instances(facts, problem.policy.max_server_utilization, sums)
@@ -43,12 +45,14 @@ def summarize(problem: Problem, plan: Plan, *, previous: Plan | None = None, eve
     parts += failure_table(cases, None if everything else TOP)
     if everything:
         parts += _rules(problem)
-    parts += _rejections(problem, plan, None if everything else MAX_REJECTIONS)
+    parts += _rejections(facts, None if everything else MAX_REJECTIONS)
     parts += lost_flows(cases, everything)
     return Group(*parts)
 
 
-def _headline(problem: Problem, plan: Plan, facts: Facts, cases: Sequence[FailureCase], limit: int | None) -> Section:
+def _headline(
+    problem: Problem, plan: Plan, facts: Facts, cases: Sequence[FailureCase], previous: Plan | None, limit: int | None
+) -> Section:
     settings, summary = plan.settings, plan.summary
     title = f"{problem.name or 'Plan'}: {settings.algorithm}, {settings.horizon} horizon, {settings.routing} routing"
     if settings.minimize != "power":
@@ -59,7 +63,8 @@ def _headline(problem: Problem, plan: Plan, facts: Facts, cases: Sequence[Failur
     if summary.rejected:
         flows += f", {summary.rejected:,} rejected"
     lines = [
-        *_totals(plan, facts),
+        *_totals(problem, plan, facts),
+        *_savings(problem, plan, facts, previous),
         ("Flows", f"{flows}; {count(summary.hops, 'hop')}"),
         *([("Priority", admission)] if (admission := proof.admission(plan)) else ()),
         *([("Stretch", wording.stretch(stretch))] if (stretch := measure_stretch(problem, plan)) else ()),
@@ -73,6 +78,8 @@ def _headline(problem: Problem, plan: Plan, facts: Facts, cases: Sequence[Failur
     if summary.objective is not None:
         bound = "" if summary.objective_bound is None else f", lower bound {summary.objective_bound:.4g}"
         lines.append(("Weighted", f"{summary.objective:.4g} for {settings.minimize} and reconfiguration{bound}"))
+    if warning := savings.nearly_full(facts):
+        lines.append(("Warning", warning))
     if summary.repairs:
         lines.append(("Repairs", f"{count(summary.repairs, 'flow')} placed by the exact router, not the greedy rule"))
     if assumed := sum(route.assumed_mbps is not None for route in plan.routes):
@@ -82,16 +89,22 @@ def _headline(problem: Problem, plan: Plan, facts: Facts, cases: Sequence[Failur
     yield labelled(lines)
 
 
-def _totals(plan: Plan, facts: Facts) -> Lines:
+def _totals(problem: Problem, plan: Plan, facts: Facts) -> Lines:
     all_active = wording.countable(facts.all_active)
     for name, value in wording.countable(facts.totals._replace(power_w=plan.summary.power_w)).items():
         text, saving = wording.amount(value, name), facts.saving(name)
-        if saving is not None and all_active[name] > 0:
+        if saving is not None and all_active[name] > 0 and not plan.rejected:
             against = f"the {figure(facts.all_active_w)} W of all servers" if name == "power" else "all servers"
             text += f", {percent(saving)} below {against} active"
+            text += f" ({savings.ILLUSTRATIVE})" if name == "power" and has_invented_watts(problem) else ""
         yield name.capitalize(), text
         if name == "power" and (parts := wording.power_sum(facts.draw)):
             yield "", f"= {parts}"
+
+
+def _savings(problem: Problem, plan: Plan, facts: Facts, previous: Plan | None) -> Lines:
+    for number, sentence in enumerate(savings.sentences(measure_savings(problem, plan, facts, previous), facts)):
+        yield "" if number else "Saving", sentence
 
 
 def _deployment(problem: Problem, facts: Facts, limit: int | None) -> Lines:
@@ -244,11 +257,16 @@ def _rules(problem: Problem) -> Section:
         yield labelled([(rule.title, "; ".join(rule.cases)) for rule in rules])
 
 
-def _rejections(problem: Problem, plan: Plan, limit: int | None) -> Section:
-    if not plan.rejected:
-        return
-    priorities = {flow.id: flow.priority for flow in problem.flows}
-    shown = sorted(plan.rejected, key=lambda entry: -priorities[entry.flow])[:limit]
-    yield from heading("Rejected flows")
-    yield reasons((entry.flow, entry.reason) for entry in shown)
-    yield from more(len(plan.rejected) - len(shown), "rejection")
+def _rejections(facts: Facts, limit: int | None) -> Section:
+    groups = bottlenecks(facts)
+    shown = groups[:limit]
+    each = limit and max(1, limit // max(len(shown), 1))
+    for group in shown:
+        yield from heading(
+            f"Rejected flows: {group.name} ({count(len(group.flows), 'flow')}, {figure(group.mbps)} Mbit/s)"
+        )
+        yield reasons((entry.flow.id, entry.reason or "") for entry in group.flows[:each])
+        yield from more(len(group.flows) - len(group.flows[:each]), "rejection")
+    yield from more(len(groups) - len(shown), "bottleneck")
+    if groups:
+        yield Text("  `greensfc explain PROBLEM PLAN flow:ID` finds remedies.", style="dim")

@@ -48,6 +48,24 @@ class Obstacles:
             lack = f"even on {self.problem.servers[best].id}, {self._shortage(flow, best, np.array([function]))}"
         return f"{lack}; {apart}" if near_rival.any() else lack
 
+    def excess(self, flow: int, function: int, hosts: Array) -> str | None:
+        """With an empty ledger: how one stop of the flow exceeds each of these servers, or None if it does not."""
+        load, cpu, memory = self._needs(flow, hosts, np.array([function]))
+        if self._holds(hosts, load, cpu, memory).any():
+            return None
+        has_cpu = self._holds(hosts, load, cpu, -np.inf)
+        if has_cpu.any():
+            best = int(np.where(has_cpu, self._free_memory(hosts) - memory, -np.inf).argmax())
+            need, most, unit = memory[best], self._free_memory(hosts[best]), "GB of memory"
+        else:
+            best = int((self._free_cpu(hosts, tidy=False) - cpu).argmax())
+            need, most, unit = load + cpu[best] * self.net.server_share / STRETCH, self._free_cpu(hosts[best]), "cpu"
+        divisible = load > 0 or sum(self._added(flow, hosts[best], np.array([function])).values()) > 1
+        return (
+            f"it needs {need:.5g} {unit}, and the most that one can give is {_figure(most)} "
+            f"({self.problem.servers[hosts[best]].id})" + ("; --split-mbps splits it" if divisible else "")
+        )
+
     def on_route(self, flow: int, steps: Array) -> list[str]:
         stops = steps[is_stop(steps)]
         at_server = partial(self._at_server, flow)

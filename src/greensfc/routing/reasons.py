@@ -34,7 +34,7 @@ class Explainer:
         self.ledger, self.empty = ledger, new_ledger(net)
         self.work, self.costs = work, delay_costs(net)
         self.boundless = without_limits(net)
-        self.obstacles = Obstacles(problem, net, ledger)
+        self.obstacles, self.own_limits = Obstacles(problem, net, ledger), Obstacles(problem, net, self.empty)
         self.wide_links = net._replace(limit=net.limit.copy())
         self.wide_links.limit[net.of_arcs] = np.inf
         self.closed_arcs = list(closed_arcs)
@@ -138,7 +138,12 @@ class Explainer:
         return f"{self._no_room(index)}; {full} of {len(self.net.arcs)} link directions are too full for it"
 
     def _function_without_room(self, index: int) -> str | None:
-        for function in chain_of(self.net, index):
-            if lack := self.obstacles.of_hosts(index, function, np.flatnonzero(self._hosts(index, function))):
+        hosts = {function: np.flatnonzero(self._hosts(index, function)) for function in chain_of(self.net, index)}
+        for function, servers in hosts.items():
+            if excess := self.own_limits.excess(index, function, servers):
+                name = self.problem.functions[function].id
+                return f"it is larger than any server that may run {name}{self._sites(index)}: {excess}"
+        for function, servers in hosts.items():
+            if lack := self.obstacles.of_hosts(index, function, servers):
                 return f"function {self.problem.functions[function].id} has no room{self._sites(index)}: {lack}"
         return None

@@ -13,7 +13,7 @@ from ..control.books import Books
 from ..model.errors import InputError
 from ..model.problem import Flow, Item
 from ..report.pages import render_page, with_live_script
-from ..report.plan_page import render_report
+from ..report.plan_page import render_live
 from ..version import __version__
 from . import shapes, views
 from .api import events, flows, operations, reading, replans
@@ -63,7 +63,7 @@ def create_app(service: Service, token: str | None = None) -> FastAPI:
     registry = new_registry(service)
 
     def live_page(books: Books, revision: str) -> str:
-        return with_live_script(render_report(books.problem(), books.plan(service.policy)), "service/live.js", revision)
+        return with_live_script(render_live(books.problem(), books.plan(service.policy)), "service/live.js", revision)
 
     page = views.Rendering(service, live_page)
 

@@ -32,6 +32,7 @@ class Draft:
     links: list[RawLink] = field(default_factory=list)
     demands: list[RawDemand] = field(default_factory=list)
     assumptions: dict[str, None] = field(default_factory=dict)  # In order, each once.
+    unitless_demands: bool = False
     #: The attributes of the whole graph, which may give units.
     about: dict[str, Any] = field(default_factory=dict)
     servers: dict[str, dict[str, float]] = field(default_factory=dict)
@@ -97,8 +98,9 @@ class Draft:
             listed = first_few([f"{quote(name)} (on {number:,})" for name, number in names.items()], _MOST_LISTED)
             remedy = "" if kind == "demands" else "; --map NAME=FIELD reads one"
             self.assume(f"These figures of the {kind} were not used: {listed}{remedy}.")
+        unitless = self.unitless_demands and self.rate_unit is None
         servers = {ids[key]: figures for key, figures in self.servers.items()}
-        return Topology(self.name, nodes, links, demands, list(self.assumptions), servers)
+        return Topology(self.name, nodes, links, demands, list(self.assumptions), unitless, servers)
 
     def _distinct_ids(self) -> dict[str, str]:
         """The suffix is the file's own id, so that the result does not depend on the order of the nodes."""

@@ -158,7 +158,7 @@ def _replace_demands(draft: Draft, kind: str, path: Path) -> None:
     draft.assume(*source.assumptions)
     if draft.demands:
         draft.assume(f"The network's own {len(draft.demands)} demands were replaced by {path.name}.")
-        draft.demands = []
+        draft.demands, draft.unitless_demands = [], False
         draft.unused.pop("demands", None)
     found = format_of(source)
     if document := matrix_in(source):

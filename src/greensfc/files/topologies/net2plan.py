@@ -109,6 +109,7 @@ def _add_demands(draft: Draft, source: Source, layer: Element, keys: dict[str, s
     if not demands:
         return
     factor = scale_of(_rate_unit(layer, "demandTrafficUnitsName", draft), "rate")
+    draft.unitless_demands = not factor
     factor = factor or draft.unstated_rate_factor("the demands")
     for demand in demands:
         place = source.at(demand.line)

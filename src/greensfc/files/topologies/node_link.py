@@ -144,7 +144,7 @@ def _fill(draft: Draft, data: Mapping[str, Any]) -> None:
 def _add_demands(draft: Draft, demands: object) -> None:
     if not isinstance(demands, Mapping) or not all(isinstance(row, Mapping) for row in demands.values()):
         raise InputError(f"{draft.origin}: graph.demands must be written {{source: {{target: rate}}}}; correct it")
-    factor = draft.unstated_rate_factor("the demands")
+    factor, draft.unitless_demands = draft.unstated_rate_factor("the demands"), True
     for source, row in demands.items():
         place = f"{draft.origin}: demands from {quote(str(source))}"
         for target, rate in row.items():

@@ -67,6 +67,7 @@ def read_sndlib(source: Source, draft: Draft) -> None:
 
 def add_sndlib_demands(draft: Draft, document: Document) -> None:
     factor = _factor(draft, document)
+    draft.unitless_demands = not document.meta.get("unit")
     keys = {label: key for key, label in draft.labels.items()}
     counts = Counter(draft.labels.values())
     for a, b, value, place in document.demands:

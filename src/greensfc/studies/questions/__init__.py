@@ -1,0 +1,1 @@
+"""The questions that follow a plan. Each is answered by planning variants of its problem."""

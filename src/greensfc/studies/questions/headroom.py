@@ -1,0 +1,214 @@
+"""How much all traffic can grow, what runs out first, and the one addition that helps most."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from time import monotonic
+from typing import Any, NamedTuple
+
+from ...model.errors import require
+from ...model.facts import gather, gather_valid
+from ...model.failures import failure_kinds
+from ...model.fields import LARGEST, FailureKind
+from ...model.plan import Horizon, Plan
+from ...model.problem import Problem
+from ...model.words import first_few, plural
+from .additions import Candidate, candidates_for
+from .ceiling import MOST_FACTOR, PRECISION, Ceiling, Relaxation
+from .probes import Prober
+from .variants import (
+    as_planned,
+    beside,
+    only_servers,
+    reason_in,
+    rounded,
+    scaled,
+)
+
+DEFAULT_SECONDS = 18.0
+# Found and proven figures this near are taken to have the same cause.
+_NEAR = 1.15
+# An addition counts once it gives this much more.
+_GAIN = 1.01
+_LEAST_BLAME = 0.02
+
+
+@dataclass(frozen=True)
+class Limit:
+    """`factor` is shown by a valid `plan` for `problem`, whose rates are that many times the original."""
+
+    factor: float
+    at_most: float | None  # Proven. None if no limit is known.
+    runs_out: str
+    problem: Problem = field(repr=False)
+    plan: Plan = field(repr=False)
+
+    def summary(self) -> dict[str, Any]:
+        return {"found": self.factor, "proven_at_most": self.at_most, "runs_out": self.runs_out}
+
+
+class Addition(NamedTuple):
+    text: str
+    limit: Limit
+
+
+@dataclass(frozen=True)
+class Headroom:
+    """For the admitted flows, all growing alike and free to move."""
+
+    problem: Problem = field(repr=False)
+    plan: Plan = field(repr=False)
+    survive: tuple[FailureKind, ...]
+    kept_on: Limit  # On the servers that the plan keeps on.
+    all_on: Limit
+    addition: Addition | None  # The best found, with all servers on.
+    additions_tried: int
+    additions: int
+
+    def summary(self) -> dict[str, Any]:
+        """The content of RESULT.json."""
+        return {
+            "version": 1,
+            "problem": self.problem.name,
+            "survive": list(self.survive),
+            "kept_on": self.kept_on.summary(),
+            "all_on": self.all_on.summary(),
+            "addition": self.addition and {"text": self.addition.text, **self.addition.limit.summary()},
+            "additions_tried": self.additions_tried,
+            "additions": self.additions,
+        }
+
+
+def headroom(
+    problem: Problem,
+    plan: Plan,
+    survive: str | Iterable[str] | None = None,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+) -> Headroom:
+    """Find the factor by which a plan's traffic can grow, on the servers that it keeps on and on all of them.
+
+    Args:
+        survive: kinds of failure that the grown traffic must outlast as well as the plan does. By default none.
+        time_limit: seconds for the whole search; by default 18.
+
+    Raises:
+        InputError: an argument is out of range, or the plan is not valid or carries no traffic.
+    """
+    kinds, facts = failure_kinds(survive), gather_valid(problem, plan)
+    require(
+        (time_limit is None or time_limit > 0, f"time limit: {time_limit} is not a positive number of seconds"),
+        (isinstance(seed, int) and seed >= 0, f"seed: {seed!r} is not a whole number from 0 up"),
+        (any(each.route and each.rate_mbps for each in facts.flows), "the plan carries no traffic that could grow"),
+        (
+            not kinds or set(kinds) == set(plan.settings.survive or ()),
+            f"survive: the plan was not made to survive just {','.join(kinds)}; plan with that first, or leave it out",
+        ),
+    )
+    base, seconds = as_planned(problem, plan), time_limit or DEFAULT_SECONDS
+    search = _Search(plan, kinds, seed, seconds)
+    running = {entry.server for entry in plan.servers if entry.state != "off"}
+    kept_on, ceiling = search.limit(only_servers(base, running), plan.settings.horizon, search.until(0.3))
+    all_on = kept_on
+    if len(running) < len(base.servers) or plan.settings.horizon == "short":
+        all_on, ceiling = search.limit(base, "long", search.until(0.62), kept_on)
+    candidates = candidates_for(base, gather(all_on.problem, all_on.plan), ceiling)
+    addition, tried = search.best_of(base, candidates, all_on, ceiling)
+    return Headroom(problem, plan, kinds, kept_on, all_on, addition, tried, len(candidates))
+
+
+class _Search:
+    def __init__(self, plan: Plan, survive: tuple[FailureKind, ...], seed: int, seconds: float) -> None:
+        self.plan, self.seconds = plan, seconds
+        self.prober = Prober(plan, survive, seed, seconds / 20)
+        self.began = monotonic()
+
+    def until(self, share: float) -> float:
+        return self.began + share * self.seconds
+
+    def limit(
+        self, problem: Problem, horizon: Horizon, end: float, start: Limit | None = None
+    ) -> tuple[Limit, Ceiling]:
+        ceiling = Relaxation(problem, horizon).ceiling((end - monotonic()) / 3)
+        low, plan = (start.factor, start.plan) if start else (1.0, self.plan)
+        return self._climb(problem, horizon, ceiling, low, plan, end), ceiling
+
+    def _climb(self, problem: Problem, horizon: Horizon, ceiling: Ceiling, low: float, plan: Plan, end: float) -> Limit:
+        """A bisection that begins near the ceiling, where the answer usually is."""
+        largest = max(max(flow.rate_mbps or 0, flow.return_mbps or 0) for flow in problem.flows)
+        proven = ceiling.factor
+        high, missed, step = min(proven, LARGEST / largest), "", 0.0
+        first = low
+        while low == first or monotonic() < end:
+            factor = rounded(max(high * (1 - step), (low * high) ** 0.5), 3, up=False)
+            if factor <= low or (missed and (factor >= high or high < low * 1.005)):
+                break
+            probe = self.prober.probe(problem, horizon, factor, plan)
+            if probe.plan:
+                low, plan = factor, probe.plan
+            else:
+                high, missed = factor, probe.reason
+                proven = factor if probe.impossible else proven
+            step = 3 * step or 0.03
+        grown = scaled(problem, low)
+        at_most = None if proven >= MOST_FACTOR else max(low, rounded(proven * (1 - 2e-4), 3, up=True))
+        cause = _cause(problem, self.plan, ceiling) if not missed or proven == ceiling.factor < low * _NEAR else missed
+        return Limit(low, at_most, cause, grown, self.prober.priced(grown, plan, horizon))
+
+    def best_of(
+        self, base: Problem, candidates: list[Candidate], all_on: Limit, ceiling: Ceiling
+    ) -> tuple[Addition | None, int]:
+        """With the number that there was time to try."""
+        best, end = None, self.until(1)
+        # Where the limit is nearly proven, an addition that leaves it in place is more likely to help only by luck.
+        floor = ceiling.factor * (1 + PRECISION) if ceiling.factor < all_on.factor * _NEAR else 0
+        unlikely = []
+        tried = 0
+        for candidate in candidates:
+            if monotonic() + self.prober.seconds > end:
+                break
+            tried += 1
+            least = (best.limit if best else all_on).factor * _GAIN
+            problem = candidate.apply(base)
+            raised = Relaxation(problem, "long").ceiling((end - monotonic()) / 3, ceiling, max(floor, least))
+            if raised.factor <= max(floor, least):
+                unlikely += [(candidate.text, problem)] if raised.factor > least else []
+            elif limit := self._beyond(problem, raised, least, all_on.plan):
+                best = Addition(candidate.text, limit)
+                floor = max(floor, raised.factor * (1 + PRECISION) if raised.factor < limit.factor * _NEAR else 0)
+        for text, problem in () if best else unlikely:
+            if monotonic() + self.prober.seconds > end:
+                break
+            least = (best.limit if best else all_on).factor * _GAIN
+            raised = Relaxation(problem, "long").ceiling((end - monotonic()) / 3, ceiling, least)
+            if raised.factor > least and (limit := self._beyond(problem, raised, least, all_on.plan)):
+                best = Addition(text, limit)
+        return best, tried
+
+    def _beyond(self, problem: Problem, ceiling: Ceiling, least: float, start: Plan) -> Limit | None:
+        factor = rounded(least, 3, up=True)
+        plan = self.prober.probe(problem, "long", factor, start).plan
+        return self._climb(problem, "long", ceiling, factor, plan, self.until(1)) if plan else None
+
+
+def _cause(problem: Problem, plan: Plan, ceiling: Ceiling) -> str:
+    if ceiling.flow:
+        flows = [flow for flow in problem.flows if flow.id == ceiling.flow]
+        alone = scaled(problem.model_copy(update={"flows": flows}), ceiling.factor * 1.001)
+        return (
+            f"room for flow {ceiling.flow}, even alone: {reason_in(beside(alone, plan, (), (), 'hops'), ceiling.flow)}"
+        )
+    parts = []
+    for kind, what in (("link", "the capacity of {}"), ("cpu", "the cpu of {}"), ("memory", "the memory of {}")):
+        blamed = {">".join(name[1:]): share for name, share in ceiling.blame.items() if name[0] == kind}
+        if sum(blamed.values()) > _LEAST_BLAME:
+            names = sorted(
+                (name for name in blamed if blamed[name] > max(blamed.values()) / 20), key=lambda name: -blamed[name]
+            )
+            parts.append(
+                (
+                    sum(blamed.values()),
+                    what.format(f"{plural(len(names), 'link' if kind == 'link' else 'server')} {first_few(names, 4)}"),
+                )
+            )
+    return ", together with ".join(text for _, text in sorted(parts, reverse=True)) or "nothing"

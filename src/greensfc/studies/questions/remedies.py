@@ -1,0 +1,172 @@
+"""What would get a rejected flow in. Each remedy is tried, and no other flow is lost to it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial, reduce
+from itertools import combinations
+from time import monotonic
+
+from ...model.errors import InputError
+from ...model.plan import Plan, Route
+from ...model.problem import Flow, Problem
+from ...model.splitting import parts_of, split_flow
+from ...solvers.solve import solve
+from .relief import RELIEFS, Change, changes_for
+from .variants import as_planned, beside, reason_in, rounded, scaled_flow, with_item, without_draw
+
+DEFAULT_SECONDS = 15.0
+_PARTS = (2, 3, 4, 6, 8, 12, 16, 32, 64)
+_LEAST_SHARE_OF_RATE = 0.01
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """`plan` is a valid plan for `problem`, which has the change. It is not tuned for power, and survives nothing."""
+
+    text: str
+    problem: Problem = field(repr=False)
+    plan: Plan = field(repr=False)
+
+
+@dataclass(frozen=True)
+class FlowAnswer:
+    problem: Problem = field(repr=False)
+    plan: Plan = field(repr=False)
+    flow: Flow
+    reason: str | None  # None if it is admitted.
+    remedies: tuple[Remedy, ...] = ()
+
+
+def explain_flow(problem: Problem, plan: Plan, flow: Flow, seed: int, time_limit: float | None) -> FlowAnswer:
+    if any(route.flow == flow.id for route in plan.routes):
+        return FlowAnswer(problem, plan, flow, None)
+    search = _Search(problem, plan, flow, time_limit or DEFAULT_SECONDS)
+    if flow.id not in {each.id for each in search.base.flows}:
+        return FlowAnswer(problem, plan, flow, reason_in(plan, flow.id))
+    as_it_is = search.added(search.base)
+    if not as_it_is.rejected:
+        remedies = [search.remedy([Change("adding it as it is: it fits beside the other flows", lambda same: same)])]
+        return FlowAnswer(problem, plan, flow, reason_in(plan, flow.id), tuple(filter(None, remedies)))
+    found = [*map(search.remedy, [*search.relieved(), *search.split(), *search.slowed()])]
+    remedies = [search.replanned(seed), *found]
+    return FlowAnswer(problem, plan, flow, reason_in(as_it_is, flow.id), tuple(filter(None, remedies)))
+
+
+class _Search:
+    def __init__(self, problem: Problem, plan: Plan, flow: Flow, seconds: float) -> None:
+        self.problem, self.plan, self.flow = problem, plan, flow
+        self.base = as_planned(problem, plan, [flow.id])  # Without the other rejected flows, trials are quick.
+        self.seconds, self.end = seconds, monotonic() + seconds / 2
+        self.others = {each.id for each in problem.flows} - {flow.id}
+
+    def added(self, problem: Problem, least: str = "power") -> Plan:
+        wanted = {flow.id for flow in problem.flows} - self.others
+        return beside(problem, self.plan, self.plan.routes, wanted, least)
+
+    def works(self, changes: Sequence[Change]) -> bool:
+        try:
+            return not self.added(_changed(self.base, changes)).rejected
+        except InputError:  # A change may rest on one that was left out.
+            return False
+
+    def remedy(self, changes: Sequence[Change], routes: Sequence[Route] | None = None) -> Remedy | None:
+        """Tried on the whole problem."""
+        settings = self.plan.settings
+        try:
+            problem = _changed(self.problem, changes)
+        except InputError:  # It may clash with a part that is out of service.
+            return None
+        wanted = {flow.id for flow in problem.flows} - self.others
+        missing = () if routes else wanted
+        plan = beside(
+            problem,
+            self.plan,
+            routes or self.plan.routes,
+            missing,
+            "power",
+            fail=settings.fail,
+            minimize=settings.minimize,
+        )
+        admitted = {route.flow for route in plan.routes}
+        is_whole = admitted >= wanted and all(route.flow in admitted for route in self.plan.routes)
+        return Remedy(", and ".join(change.text for change in changes), problem, plan) if is_whole else None
+
+    def relieved(self) -> Iterator[list[Change]]:
+        """Lift one kind of limit, or failing that several, and see what the route that then fits needs."""
+        known: list[set[str]] = []
+        enough: list[set[object]] = []
+        for size in range(1, len(RELIEFS) + 1):
+            for reliefs in combinations(RELIEFS, size):
+                if (known and (size > 2 or monotonic() > self.end)) or any(each <= set(reliefs) for each in enough):
+                    continue
+                relieved = reduce(lambda problem, relief: relief(problem, self.flow), reliefs, self.base)
+                is_bounded = self.flow.max_delay_ms is not None
+                found = self.added(relieved, "delay" if is_bounded else "hops")
+                if found.rejected:
+                    continue
+                enough.append(set(reliefs))
+                changes = self._fewest(list(changes_for(self.base, relieved, found, self.flow)))
+                texts = {change.text for change in changes}
+                if changes and not any(each <= texts for each in known):
+                    known.append(texts)
+                    yield changes
+
+    def _fewest(self, changes: list[Change]) -> list[Change]:
+        for change in changes[::-1]:
+            rest = [each for each in changes if each is not change]
+            changes = rest if rest and self.works(rest) else changes
+        return changes
+
+    def split(self) -> Iterator[list[Change]]:
+        mbps = self.flow.rate_mbps
+        for parts in _PARTS if mbps and not self.flow.match else ():
+            most = rounded((mbps or 0) / parts, 3, up=True)
+            text = f"splitting it into {parts} equal flows (--split-mbps {most:.12g})"
+            change = Change(text, partial(_split, name=self.flow.id, parts=parts))
+            if parts_of(mbps, most) == parts and self.works([change]):
+                yield [change]
+                return
+
+    def slowed(self) -> Iterator[list[Change]]:
+        mbps = self.flow.rate_mbps or 0
+
+        def at(rate: float) -> list[Change]:
+            rates = scaled_flow(self.flow, rate / mbps).model_dump(include={"return_mbps"}) | {"rate_mbps": rate}
+            return [
+                Change(f"a rate of {rate:,.12g} Mbit/s", partial(with_item, kind="flows", name=self.flow.id, **rates))
+            ]
+
+        low, high = rounded(mbps * _LEAST_SHARE_OF_RATE, 2, up=False), mbps
+        if mbps and self.works(at(low)):
+            while (middle := rounded((low + high) / 2, 2, up=False)) > low:
+                low, high = (middle, high) if self.works(at(middle)) else (low, middle)
+            yield at(low)
+
+    def replanned(self, seed: int) -> Remedy | None:
+        """Other flows may be able to make room."""
+        settings = self.plan.settings
+        equal = [flow.model_copy(update={"priority": 1}) for flow in self.base.flows]
+        found = solve(
+            without_draw(self.base).model_copy(update={"flows": equal}),
+            horizon=settings.horizon,
+            routing=settings.routing,
+            previous=self.plan,
+            seed=seed,
+            time_limit=self.seconds / 3,
+        )
+        change = Change("planning again with auto, which moves other flows to make room", lambda same: same)
+        return None if found.rejected else self.remedy([change], found.routes)
+
+
+def _changed(problem: Problem, changes: Sequence[Change]) -> Problem:
+    return reduce(lambda changed, change: change.apply(changed), changes, problem)
+
+
+def _split(problem: Problem, name: str, parts: int) -> Problem:
+    taken = {flow.id for flow in problem.flows}
+    flows = [
+        each
+        for flow in problem.flows
+        for each in (split_flow(flow.model_dump(), parts, taken) if flow.id == name else [flow])
+    ]
+    return problem.model_copy(update={"flows": flows})

@@ -1,0 +1,1 @@
+"""The steps from today's deployment to a plan."""

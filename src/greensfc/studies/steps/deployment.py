@@ -1,0 +1,101 @@
+"""What runs and what is carried at one moment of a migration, judged by the checker's own rules."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+
+from ...model.check import reservation_faults
+from ...model.plan import Plan, Route
+from ...model.problem import Problem, Server
+from ...model.rules import arc_load_faults, check_route, server_load_faults
+from ...model.usage import Tally, Usage, fewest_instances, measure_instances, measure_usage, reserved_by
+
+#: A server's id, or the ends of an arc.
+Part = str | tuple[str, str]
+Counts = dict[str, dict[str, int]]  # By each server that is on, the instances of each function.
+
+
+def counts_of(problem: Problem, plan: Plan, routes: Iterable[Route]) -> Counts:
+    instances = measure_instances(problem, plan.servers, measure_usage(problem, routes))
+    running = (entry.server for entry in plan.servers if entry.state != "off")
+    return {name: dict(instances[name].counts) for name in running if name in instances}
+
+
+def sound_routes(problem: Problem, plan: Plan) -> list[Route]:
+    """Those of a plan for an earlier problem that still lead somewhere."""
+    flows, arcs = {flow.id: flow for flow in problem.flows}, problem.arcs()
+    sites = {server.id: server.node for server in problem.servers}
+    known = (route for route in plan.routes if route.flow in flows)
+    return [route for route in known if not check_route(flows[route.flow], route, arcs, sites, "walk")]
+
+
+class Deployment:
+    def __init__(self, problem: Problem, counts: Counts, routes: Iterable[Route]) -> None:
+        self.problem, self.counts = problem, counts
+        self.arcs = problem.arcs()
+        self.servers = {server.id: server for server in problem.servers}
+        self.functions = {function.id: function for function in problem.functions}
+        self.tally = Tally(problem)
+        self.routes: dict[str, Route] = {}
+        self.usage = Usage(defaultdict(float), defaultdict(float), defaultdict(dict), {})
+        self.stops: Counter[tuple[str, str]] = Counter()
+        for route in routes:
+            self.put(route.flow, route)
+
+    def put(self, flow: str, route: Route | None) -> Route | None:
+        """Give a flow another route, or none. Returns the one that it had."""
+        if old := self.routes.pop(flow, None):
+            self._book(old, -1)
+        if route:
+            self.routes[flow] = route
+            self._book(route, 1)
+        return old
+
+    def _book(self, route: Route, sign: int) -> None:
+        used, usage = self.tally.usage([route]), self.usage
+        for arc, mbps in used.arc_mbps.items():
+            usage.arc_mbps[arc] += sign * mbps
+        for server, traffic in used.server_mbps.items():
+            usage.server_cpu[server] += sign * used.server_cpu[server]
+            for function, mbps in traffic.items():
+                self.stops[server, function] += sign
+                usage.server_mbps[server][function] = usage.server_mbps[server].get(function, 0) + sign * mbps
+                if not self.stops[server, function]:
+                    del usage.server_mbps[server][function]
+
+    def parts_of(self, route: Route | None) -> list[Part]:
+        if route is None:
+            return []
+        arcs = list(pairwise(route.path))
+        if self.tally.flows[route.flow].return_mbps is not None:
+            arcs += [(head, tail) for tail, head in arcs]
+        return list(dict.fromkeys([*arcs, *(stop.server for stop in route.stops)]))
+
+    def needed(self, server: str, function: str) -> int:
+        """The instances that its traffic there needs now."""
+        mbps = self.usage.server_mbps[server].get(function)
+        share = self.problem.policy.max_server_utilization
+        return 0 if mbps is None else fewest_instances(self.functions[function], mbps, share)
+
+    def fault(self, part: Part) -> str:
+        """The first rule that is broken there, if any."""
+        if isinstance(part, str):
+            return next((f"server {part} {fault}" for fault in self._server_faults(self.servers[part])), "")
+        loads = {part: mbps} if (mbps := self.usage.arc_mbps[part]) > 1e-9 else {}
+        faults = arc_load_faults(self.arcs, loads, self.problem.policy.max_link_utilization)
+        return next((f"{fault.subject} {fault.message}" for fault in faults), "")
+
+    def _server_faults(self, server: Server) -> Iterator[str]:
+        counts, policy = self.counts.get(server.id, {}), self.problem.policy
+        instances = reserved_by(self.functions, counts)
+        yield from (f"does not run {name}" for name in self.usage.server_mbps[server.id] if name not in counts)
+        yield from (message for _, message in reservation_faults(server, instances))
+        faults = server_load_faults(server, self.usage, instances, self.functions, policy.max_server_utilization)
+        yield from (fault.message for fault in faults)
+        if server.slots is not None and len(counts) > server.slots and not counts.keys() <= set(server.functions or ()):
+            yield f"holds {len(counts)} functions, but slots is {server.slots}"
+        yield from (
+            f"holds {' and '.join(pair)}, which must be kept apart"
+            for pair in policy.apart
+            if counts.keys() >= set(pair)
+        )

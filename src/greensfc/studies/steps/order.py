@@ -1,0 +1,209 @@
+"""Order the steps so that what is new runs before what is old goes, and no limit is broken on the way."""
+
+from collections.abc import Iterable
+from typing import Literal, NamedTuple
+
+from ...model.outage import outage_of
+from ...model.plan import Plan, Route
+from ...model.problem import Problem
+from .deployment import Counts, Deployment, Part, counts_of, sound_routes
+from .detours import Detours
+
+Action = Literal["drop", "boot", "start", "move", "stop", "power off"]
+
+_MOST_DETOUR_SEARCHES = 2000
+_UNKNOWN_USERS = "today's flows may still use it; give the plan in force with --from"
+
+
+class Step(NamedTuple):
+    action: Action
+    server: str | None = None
+    function: str | None = None
+    instances: int | None = None  # Of the function on the server, after the step.
+    flow: str | None = None
+    route: Route | None = None
+    detour: bool = False  # The flow moves again later.
+    fault: str = ""  # Why the deployment is not valid after the step, if it is not.
+
+
+def list_steps(problem: Problem, plan: Plan, previous: Plan | None = None) -> list[Step]:
+    """From `previous`, or else from the servers' stated states and functions. `plan` must be valid.
+
+    Without `previous`, today's routes are unknown, and a flow's load counts only from its move on.
+    """
+    goal = counts_of(problem, plan, plan.routes)
+    routes = sound_routes(problem, previous) if previous else []
+    today = _today(problem, previous, routes, goal)
+    for server in problem.servers:
+        if server.id in goal and (server.slots is None or plan.settings.horizon == "short"):
+            _keep_unused(problem, today.get(server.id, {}), goal[server.id])
+    return _Migration(Deployment(problem, today, routes), plan, goal, previous).run()
+
+
+def _today(problem: Problem, previous: Plan | None, routes: list[Route], goal: Counts) -> Counts:
+    counts = counts_of(problem, previous, routes) if previous else {}
+    planned = {entry.server for entry in previous.servers} if previous else set()
+    sized = {function.id for function in problem.functions if function.sized}
+    rivals = {name for pair in problem.policy.apart for name in pair}
+    for server in problem.servers:
+        is_stated = server.id not in planned and server.state != "off"
+        if is_stated and server.functions is not None:
+            counts[server.id] = dict.fromkeys(server.functions, 1)
+        elif is_stated or (server.id in counts and server.slots is None):
+            # What is deployed for good runs while its server does, whether or not a plan lists it.
+            deployed = [name for name in goal.get(server.id, ()) if name not in sized and name not in rivals]
+            counts[server.id] = dict.fromkeys(deployed, 1) | counts.get(server.id, {})
+    return counts
+
+
+def _keep_unused(problem: Problem, today: dict[str, int], goal: dict[str, int]) -> None:
+    """A function that reserves nothing, and is in nothing's way, need not be stopped."""
+    for function in problem.functions:
+        if (
+            function.id in today
+            and not function.sized
+            and not any(function.id in pair for pair in problem.policy.apart)
+        ):
+            goal.setdefault(function.id, 1)
+
+
+class _Migration:
+    def __init__(self, now: Deployment, plan: Plan, goal: Counts, previous: Plan | None) -> None:
+        self.now, self.plan, self.goal, self.previous = now, plan, goal, previous
+        self.steps: list[Step] = []
+        self.broken: dict[Part, str] = {}
+        self._judge([*now.counts, *(part for route in now.routes.values() for part in now.parts_of(route))])
+        outage = outage_of(now.problem, plan.settings.fail)
+        out: set[Part] = {server.id for server in now.problem.servers if outage.takes(server)}
+        out.update(arc for arc in now.arcs if {arc, arc[::-1]} & set(outage.links) or set(arc) & set(outage.nodes))
+        self.detours = Detours(now, plan.settings.routing, out)
+        self.searches = 0
+        self.parked: set[str] = set()
+
+    def run(self) -> list[Step]:
+        now, wanted = self.now, {route.flow: route for route in self.plan.routes}
+        carried = [route.flow for route in self.previous.routes] if self.previous else []
+        for flow in (flow for flow in carried if flow not in wanted):
+            self._record(Step("drop", flow=flow), now.parts_of(now.put(flow, None)))
+        for server in (server for server in self.goal if server not in now.counts):
+            now.counts[server] = {}
+            self._record(Step("boot", server), [server])
+        changed = [route for flow, route in wanted.items() if not _same(now.routes.get(flow), route)]
+        changed.sort(key=lambda route: -(now.tally.flows[route.flow].rate_mbps or 0))
+        # Flows that are carried go first, since the new ones would only be in their way.
+        self._move_all([route for route in changed if route.flow in now.routes])
+        self._move_all([route for route in changed if route.flow not in now.routes])
+        if not self.previous:
+            for entry in self.plan.rejected:
+                self._record(Step("drop", flow=entry.flow), [])
+        self._shrink(list(now.counts))
+        self._start()
+        for server in [server for server in now.counts if server not in self.goal]:
+            del now.counts[server]
+            self._record(Step("power off", server), [server])
+        return self.steps
+
+    def _move_all(self, pending: list[Route]) -> None:
+        while pending:
+            done = len(self.steps)
+            self._start()
+            blocking: set[Part] = set()
+            pending = [route for route in pending if not self._try(route, blocking)]
+            if len(self.steps) == done:
+                self._shrink(sorted(part for part in blocking if isinstance(part, str)), early=True)
+            if len(self.steps) == done and not self._park(pending, blocking):
+                self._force(pending.pop())
+
+    def _try(self, route: Route, blocking: set[Part]) -> bool:
+        now = self.now
+        old = now.put(route.flow, route)
+        faults = {part: fault for part in now.parts_of(route) if (fault := now.fault(part))}
+        if worse := [part for part, fault in faults.items() if fault != self.broken.get(part)]:
+            now.put(route.flow, old)
+            blocking.update(worse)
+            return False
+        self._record(Step("move", flow=route.flow, route=route), [*now.parts_of(old), *faults])
+        return True
+
+    def _park(self, pending: list[Route], blocking: set[Part]) -> bool:
+        now = self.now
+        for flow in (route.flow for route in pending if route.flow not in self.parked):
+            old = now.routes.get(flow)
+            if not old or blocking.isdisjoint(now.parts_of(old)) or self.searches >= _MOST_DETOUR_SEARCHES:
+                continue
+            self.searches += 1
+            if detour := self.detours.find(old, blocking):
+                self.parked.add(flow)
+                now.put(flow, detour)
+                self._record(Step("move", flow=flow, route=detour, detour=True), now.parts_of(old))
+                return True
+        return False
+
+    def _force(self, route: Route) -> None:
+        """No safe order was found, so the smallest flow goes ahead."""
+        now = self.now
+        old = now.put(route.flow, route)
+        short = [
+            stop
+            for stop in route.stops
+            if now.needed(stop.server, stop.function) > self._running(stop.server, stop.function)
+        ]
+        now.put(route.flow, old)
+        for stop in short:
+            self._scale(
+                stop.server,
+                stop.function,
+                max(self.goal[stop.server][stop.function], self._running(stop.server, stop.function)),
+            )
+        now.put(route.flow, route)
+        self._record(Step("move", flow=route.flow, route=route), [*now.parts_of(old), *now.parts_of(route)])
+
+    def _running(self, server: str, function: str) -> int:
+        return self.now.counts[server].get(function, 0)
+
+    def _start(self) -> None:
+        """As many of the instances that are wanted as fit."""
+        for server, wanted in self.goal.items():
+            counts = self.now.counts[server]
+            for function, number in wanted.items():
+                running = counts.get(function, 0)
+                for fitting in range(number, running, -1):
+                    self.now.counts[server] = counts | {function: fitting}
+                    fits = self.now.fault(server) in ("", self.broken.get(server))
+                    self.now.counts[server] = counts
+                    if fits:
+                        self._scale(server, function, fitting)
+                        break
+
+    def _shrink(self, servers: Iterable[str], early: bool = False) -> None:
+        for server in servers:
+            for function, running in list(self.now.counts[server].items()):
+                least = max(self.goal.get(server, {}).get(function, 0), self.now.needed(server, function))
+                if least < running:
+                    self._scale(server, function, least)
+                    if early and not self.previous:
+                        self.steps[-1] = self.steps[-1]._replace(fault=_UNKNOWN_USERS)
+
+    def _scale(self, server: str, function: str, number: int) -> None:
+        counts, running = self.now.counts[server], self._running(server, function)
+        if number == running:
+            return
+        counts[function] = number
+        if not number:
+            del counts[function]
+        self._record(Step("start" if number > running else "stop", server, function, number), [server])
+
+    def _record(self, step: Step, parts: Iterable[Part]) -> None:
+        self._judge(parts)
+        self.steps.append(step._replace(fault=next(iter(self.broken.values()), "")))
+
+    def _judge(self, parts: Iterable[Part]) -> None:
+        for part in dict.fromkeys(parts):
+            if fault := self.now.fault(part):
+                self.broken[part] = fault
+            else:
+                self.broken.pop(part, None)
+
+
+def _same(old: Route | None, new: Route) -> bool:
+    return old is not None and (old.path, old.stops, old.assumed_mbps) == (new.path, new.stops, new.assumed_mbps)
