@@ -33,6 +33,7 @@ from .report.plan_page import render_report as render_report
 from .report.plan_page import render_stress as render_stress
 from .report.plan_page import write_report as write_report
 from .report.replay.page import render_replay as render_replay
+from .report.tables import tables as tables
 from .report.tables import write_tables as write_tables
 from .solvers.job import Progress as Progress
 from .solvers.planner import Planner as Planner

@@ -1,13 +1,17 @@
 """The plan: what each server does and how each flow is routed."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import ConfigDict, Field
 
 from .fields import Count, Ends, FailureKind, Integer, Minimize, Number, Record, ServerState, Version
+from .notebook import Line, as_html, as_text
+from .words import count, figure, first_few
 
 Horizon = Literal["long", "short"]
 Routing = Literal["walk", "simple"]
+
+_REJECTIONS_SHOWN = 3
 
 
 class PlanItem(Record):
@@ -158,3 +162,36 @@ class Plan(PlanItem):
         default=None, description="With survive: an entry for each failure that touches a route."
     )
     progress: tuple[Milestone, ...] | None = Field(default=None, description="How the search went (auto, grr).")
+
+    def _repr_html_(self) -> str:
+        return as_html(*_in_brief(self))
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """IPython's plain text, which a notebook stores beside the HTML. `repr` has every route."""
+        printer.text(as_text(*_in_brief(self)))
+
+
+def _in_brief(plan: Plan) -> tuple[str, list[Line]]:
+    settings, summary = plan.settings, plan.summary
+    active = [entry.server for entry in plan.servers if entry.state == "active"]
+    lines = [
+        ("Flows", f"{summary.admitted:,} of {summary.admitted + summary.rejected:,} admitted"),
+        ("Power", f"{figure(summary.power_w)} W"),
+    ]
+    if summary.cost_per_h is not None:
+        lines.append(("Cost", f"{figure(summary.cost_per_h)} an hour"))
+    if summary.carbon_g_per_h is not None:
+        lines.append(("Carbon", f"{figure(summary.carbon_g_per_h)} g CO2 an hour"))
+    servers = f"{len(active):,} of {len(plan.servers):,} active"
+    lines.append(("Servers", f"{servers}: {first_few(active)}" if active else servers))
+    if settings.survive:
+        losing = sum(bool(case.lost) for case in plan.contingencies or ())
+        lines.append(("Failures", f"{', '.join(settings.survive)}; flows are lost in {count(losing, 'failure')}"))
+    if settings.fail:
+        lines.append(("Without", first_few(settings.fail)))
+    proof = "proven optimal" if summary.status == "optimal" else "feasible, not proven optimal"
+    lines.append(("Status", f"{proof}; interrupted" if summary.interrupted else proof))
+    lines += [("Rejected", f"{entry.flow}: {entry.reason}") for entry in plan.rejected[:_REJECTIONS_SHOWN]]
+    if len(plan.rejected) > _REJECTIONS_SHOWN:
+        lines.append(("Rejected", f"{len(plan.rejected) - _REJECTIONS_SHOWN:,} more, in .rejected"))
+    return f"Plan by {settings.algorithm} for least {settings.minimize}, {settings.horizon} horizon", lines

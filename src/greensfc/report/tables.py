@@ -1,4 +1,4 @@
-"""A plan as CSV tables of routes, servers and links, and for a deployment also of instances and sites.
+"""A plan as tables of routes, servers and links, and for a deployment also of instances and sites.
 
 A protected plan also has tables of its contingencies and of their repairs.
 """
@@ -6,6 +6,7 @@ A protected plan also has tables of its contingencies and of their repairs.
 from collections.abc import Iterable, Iterator
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 from ..files.spreadsheet import write_csv
 from ..files.text import ensure_writable, make_folder
@@ -50,26 +51,21 @@ Row = dict[str, object]
 
 def columns_of(problem: Problem, plan: Plan) -> dict[str, list[str]]:
     """By the name of each file that this plan has."""
-    tables = {name: columns.split() for name, columns in _COLUMNS.items()}
+    files = {name: columns.split() for name, columns in _COLUMNS.items()}
     if describes_deployment(problem):
-        tables = {name: tables.get(name, []) + further.split() for name, further in _DEPLOYMENT_COLUMNS.items()}
+        files = {name: files.get(name, []) + further.split() for name, further in _DEPLOYMENT_COLUMNS.items()}
     if plan.settings.survive:
-        tables = {name: columns + _STANDBY_COLUMNS.get(name, "").split() for name, columns in tables.items()}
-        tables |= {name: columns.split() for name, columns in _FAILURE_COLUMNS.items()}
-    return tables
+        files = {name: columns + _STANDBY_COLUMNS.get(name, "").split() for name, columns in files.items()}
+        files |= {name: columns.split() for name, columns in _FAILURE_COLUMNS.items()}
+    return files
 
 
-def write_tables(problem: Problem, plan: Plan, folder: str | PathLike[str]) -> None:
-    """Write routes.csv, servers.csv and links.csv for a valid plan. The folder is made if it is missing.
+def tables(problem: Problem, plan: Plan) -> dict[str, list[dict[str, Any]]]:
+    """A valid plan's tables by name, such as "routes", each as a list of rows that `pandas.DataFrame` takes.
 
-    A problem with instances, replies, rules of placement or tariffs also gets instances.csv and sites.csv.
-    A plan that is to survive failures also gets contingencies.csv and repairs.csv.
+    They have the columns of the files that `write_tables` writes, and None for an empty cell.
     """
-    facts, folder, tables = gather_valid(problem, plan), Path(folder), columns_of(problem, plan)
-    make_folder(folder)
-    for name in tables:
-        ensure_writable(folder / name)
-    cases = stated_cases(problem, plan)
+    facts, cases = gather_valid(problem, plan), stated_cases(problem, plan)
     rows: dict[str, Iterable[Row]] = {
         "routes.csv": map(_route_row, facts.flows),
         "servers.csv": map(_server_row, facts.servers),
@@ -79,12 +75,30 @@ def write_tables(problem: Problem, plan: Plan, folder: str | PathLike[str]) -> N
         "contingencies.csv": map(_contingency_row, cases),
         "repairs.csv": _repair_rows(cases),
     }
-    for name, columns in tables.items():
-        write_csv(folder / name, columns, ([_tidy(row[column]) for column in columns] for row in rows[name]))
+    return {
+        name.removesuffix(".csv"): [{column: _tidy(row[column]) for column in columns} for row in rows[name]]
+        for name, columns in columns_of(problem, plan).items()
+    }
+
+
+def write_tables(problem: Problem, plan: Plan, folder: str | PathLike[str]) -> None:
+    """Write routes.csv, servers.csv and links.csv for a valid plan. The folder is made if it is missing.
+
+    A problem with instances, replies, rules of placement or tariffs also gets instances.csv and sites.csv.
+    A plan that is to survive failures also gets contingencies.csv and repairs.csv.
+    """
+    rows, folder, files = tables(problem, plan), Path(folder), columns_of(problem, plan)
+    make_folder(folder)
+    for name in files:
+        ensure_writable(folder / name)
+    for name, columns in files.items():
+        write_csv(folder / name, columns, (row.values() for row in rows[name.removesuffix(".csv")]))
 
 
 def _tidy(cell: object) -> object:
-    return float(f"{cell:.12g}") if isinstance(cell, float) else cell
+    if isinstance(cell, float):
+        return float(f"{cell:.12g}")
+    return None if cell == "" else cell
 
 
 def _route_row(facts: FlowFacts) -> Row:

@@ -11,6 +11,7 @@ from ...model.problem import Problem
 from ...model.tariffs import MEASURES
 from ..generate.draws import Fraction
 from ..generate.growth import MAX_ITERATIONS
+from .rows import Row
 
 WITHOUT_RATES = ("sfra", "nsf")  # The paper's experiment hides the rates from these.
 
@@ -61,7 +62,7 @@ class Study(_Frozen):
         return [sorted(chain, key=lambda index: self.runs[index].iteration) for chain in chains.values()]
 
 
-class Result(_Frozen):
+class Result(_Frozen, Row):
     """One row of results.csv. Loads and power are at true rates; shares run from 0 to 1.
 
     A failed run has its `error` and no figures.

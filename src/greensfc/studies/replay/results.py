@@ -1,6 +1,7 @@
 """What a replay found, step by step and in total."""
 
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from math import fsum, inf
 from typing import Any, NamedTuple
 
@@ -98,6 +99,13 @@ class Replay:
     @property
     def server_stops(self) -> int:
         return sum(step.server_stops for step in self.scored)
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The steps as `pandas.DataFrame` takes them, with `time` as a datetime in UTC and whether each is `scored`."""
+        return [
+            step._asdict() | {"time": datetime.fromtimestamp(step.time, UTC), "scored": index >= self.first_scored}
+            for index, step in enumerate(self.steps)
+        ]
 
     def summary(self) -> dict[str, Any]:
         """The content of RESULT.json."""
