@@ -10,6 +10,7 @@ from ...files.text import make_folder, write_bytes, write_text
 from ...studies.compare.study import Result, Study
 from ..pages import render_page
 from .figures import Chart, draw
+from .ranking import rankings
 from .sections import sections
 from .summary import SUMMARY_COLUMNS, summary_rows, tally
 
@@ -31,6 +32,7 @@ def write_comparison(study: Study, results: Sequence[Result], folder: Path) -> P
         styles=["comparison/page.css"],
         study=study,
         results=results,
+        rankings=list(rankings(study, results)),
         sections=shown,
         image=lambda chart: images[id(chart)],
         seeds=len({row.seed for row in results}),

@@ -57,9 +57,14 @@ def sections(study: Study, results: Sequence[Result]) -> Iterator[Section]:
         yield _section(study, group, rows)
 
 
-def _section(study: Study, group: str, rows: list[Result]) -> Section:
+def role_and_title(study: Study, group: str) -> tuple[str | None, str]:
+    """Only the groups of the paper's evaluation have a role."""
     role = group if study.name.startswith(paper.NAME) else None
-    title = group.capitalize() if role else group or "Results"
+    return role, group.capitalize() if role else group or "Results"
+
+
+def _section(study: Study, group: str, rows: list[Result]) -> Section:
+    role, title = role_and_title(study, group)
     series = by_algorithm(rows)
     problems = list(split(rows, lambda row: row.problem))
     iterations = sorted({row.iteration for row in rows})
