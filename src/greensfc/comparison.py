@@ -11,6 +11,7 @@ from .model.plan import Horizon, Routing
 from .model.problem import Problem
 from .report.comparison.outputs import write_comparison
 from .solvers.plugins import Plugin
+from .studies.compare.folder import whole_study
 from .studies.compare.grid import Source, grid_study, name_problems
 from .studies.compare.running import run_study
 from .studies.compare.study import Result
@@ -36,6 +37,8 @@ def compare(
 ) -> list[Result]:
     """Run each algorithm on each problem, and write tables, figures and a page to `folder`. Call it again to resume.
 
+    A call with a further algorithm and the same settings adds it to the folder; the others need not be named again.
+
     Args:
         problems: problems, files or topohub names, in a list or by name.
         algorithms: a list of names and functions of a `Planner`, or functions by name.
@@ -48,7 +51,8 @@ def compare(
         scheduler: the address of a Dask scheduler, to run on its cluster.
 
     Returns:
-        A row of results.csv per run. A run that fails has the status "failed" and an `error`; it raises nothing.
+        A row of results.csv for each run in the folder, in a list that `pandas.DataFrame` takes.
+        A run that fails has the status "failed" and an `error`; it raises nothing.
     """
     if isinstance(algorithms, Mapping):
         names, functions = list(algorithms), dict(algorithms)
@@ -76,7 +80,7 @@ def compare(
         alpha=alpha,
     )
     results = run_study(study, folder, jobs=jobs, scheduler=scheduler, functions=functions)
-    write_comparison(study, results, Path(folder))
+    write_comparison(whole_study(study, Path(folder)), results, Path(folder))
     return results
 
 

@@ -153,7 +153,7 @@ def test_other_settings_and_foreign_files_are_refused_untouched(shared_processes
     before = contents()
     for study, folder, message in [
         (grid_study({"p": line([1])}, ["ensf"], routing="simple"), "out", "routing was 'walk'.*new folder"),
-        (grid_study({"p": line([1])}, ["3r"]), "out", "algorithm was ensf, and is now 3r"),
+        (grid_study({"p": line([1])}, ["3r"], seeds=2), "out", "seed was 0, and is now 0, 1"),
         (grid_study({"p": line([2])}, ["ensf"]), "out", "problems differ"),
         (grid_study({"p": line([1])}, ["ensf"]), ".", "not a comparison's.*new or empty folder"),
         (grid_study({"p": line([1])}, ["ensf"]), "study.json", "is a file"),

@@ -29,7 +29,7 @@ _ALGORITHMS = f"Names or file.py:function, repeated or with commas between. Defa
 @with_import_flags
 def compare(
     output: Annotated[
-        Path, Option("--output", "-o", metavar="FOLDER", help="A new or empty folder, or a comparison to resume.")
+        Path, Option("--output", "-o", metavar="FOLDER", help="A new or empty folder, or a comparison to go on with.")
     ],
     sources: Annotated[list[str] | None, Argument(metavar="PROBLEM...", help=SOURCE_HELP)] = None,
     algorithm: Annotated[
@@ -71,7 +71,8 @@ def compare(
 ) -> None:
     """Compare algorithms over problems, seeds and growing traffic, in tables, figures and a page.
 
-    The same command resumes after an interruption. Exits with 4 if some runs failed, and with 2 on bad input.
+    The same command resumes after an interruption, and with a further algorithm makes only the runs of that one.
+    Exits with 4 if some runs failed, and with 2 on bad input.
     """
     options = {
         "seeds": seeds,
@@ -95,17 +96,19 @@ def compare(
 
     from ..report.comparison.outputs import write_comparison
     from ..report.comparison.terminal import table_of_means
+    from ..studies.compare.folder import whole_study
     from ..studies.compare.running import run_study
 
     try:
         results = run_study(study, output, jobs=jobs, scheduler=scheduler, on_result=_progress(), on_note=note)
-        page = write_comparison(study, results, output)
+        page = write_comparison(whole_study(study, output), results, output)
     except KeyboardInterrupt:
         note(f"Interrupted. Finished runs are kept in {output}; the same command resumes.")
         raise typer.Exit(INTERRUPTED) from None
     show(table_of_means(results))
     note(f"Saved {count(len(results), 'run')} to {output / 'results.csv'}; open {page} to see them.")
-    if failed := sum(result.status == "failed" for result in results):
+    asked = {(run.group, run.algorithm) for run in study.runs}
+    if failed := sum(row.status == "failed" and (row.group, row.algorithm) in asked for row in results):
         note(f"{count(failed, 'run')} failed; the error column says why. The same command tries again.")
         raise typer.Exit(FAILED_RUNS)
 

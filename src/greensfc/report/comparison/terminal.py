@@ -32,7 +32,9 @@ def table_of_means(results: Sequence[Result]) -> Table:
         table.add_column(heading, overflow="fold")
     for heading in ("Runs", *columns):
         table.add_column(heading, justify="right", no_wrap=True)
-    for names, runs in split(results, lambda row: (row.group or row.problem, row.algorithm)).items():
+    # An algorithm that was added later has its runs last.
+    together = [row for rows in split(results, lambda row: row.group or row.problem).values() for row in rows]
+    for names, runs in split(together, lambda row: (row.group or row.problem, row.algorithm)).items():
         cells = [f"{len(runs) - tally(runs, 'failed')}/{len(runs)}"]
         for field, shown in columns.values():
             values = [value for run in runs if (value := getattr(run, field)) is not None]

@@ -13,18 +13,23 @@ from ...files.spreadsheet import write_csv
 from ...files.text import make_folder, write_text
 from ...model.errors import InputError
 from ...version import __version__
+from .joining import Listed, conflict, identity
 from .measure import Answer
-from .study import Result, Study, columns_of
+from .study import Result, Run, Study, columns_of
 
 KIND = "greensfc comparison"
 _SCRATCH = ".greensfc-*.tmp"  # What a kill during a write leaves.
 
 
 class Folder:
-    """Making one only looks. Nothing is written until `prepare`."""
+    """Making one only looks. Nothing is written until `prepare`.
+
+    Its `study` has the runs that the folder lists, and after them those of any further algorithm.
+    """
 
     def __init__(self, path: Path, study: Study) -> None:
         self.path, self.study = path, study
+        self.added: list[str] = []  # The algorithms that join a comparison begun without them.
         self.texts = {name: format_json(to_data(problem)) for name, problem in study.problems.items()}
         problems = {
             name: {"file": f"problems/{number}-{_slug(name)}.json", "sha256": hashlib.sha256(text.encode()).hexdigest()}
@@ -60,13 +65,35 @@ class Folder:
                 )
             return
         self.settings["greensfc"] = saved.get("greensfc")
-        if saved.get("runs") == (runs := [_without_gap(run) for run in self.settings["runs"]]):
-            self.settings["runs"] = runs  # As in the folders of releases whose runs had no gap.
-        if saved != self.settings:
+        if difference := _difference(saved, self.settings) or self._join(saved.get("runs")):
             raise InputError(
-                f"{self.path}: holds a comparison with other settings ({_difference(saved, self.settings)}); "
+                f"{self.path}: holds a comparison with other settings ({difference}); "
                 "give a new folder, or resume this one with the settings in its study.json"
             )
+
+    def _join(self, saved: Any) -> str | None:
+        """Returns what prevents it. Saved runs keep their places, since their files are named by them."""
+        wanted: list[Listed] = self.settings["runs"]
+        if saved == wanted:
+            return None
+        try:
+            runs = [Run.model_validate(run) for run in saved]
+        except (TypeError, ValueError):
+            runs = []
+        if not runs:
+            return "its runs cannot be read"
+        listed = [run.model_dump(mode="json") for run in runs]
+        if not any("gap" in run for run in saved):  # As in the folders of releases whose runs had no gap.
+            listed, wanted = ([_without_gap(run) for run in each] for each in (listed, wanted))
+        if difference := conflict(listed, wanted):
+            return difference
+        further = {identity(entry): (entry, run) for entry, run in zip(wanted, self.study.runs, strict=True)}
+        whole = [further.pop(identity(entry), (entry, run)) for entry, run in zip(listed, runs, strict=True)]
+        whole += further.values()
+        self.added = list(dict.fromkeys(run.algorithm for _, run in further.values()))
+        self.settings["runs"] = [entry for entry, _ in whole]
+        self.study = self.study.model_copy(update={"runs": tuple(run for _, run in whole)})
+        return None
 
     def prepare(self) -> None:
         make_folder(self.path)
@@ -84,6 +111,13 @@ class Folder:
         try:
             result = Result.model_validate(saved.get("result"))
             return None if result.status == "failed" else Answer(result, load_plan(self._file("plans", index)))
+        except ValueError:
+            return None
+
+    def recorded(self, index: int) -> Result | None:
+        """The run as it ended, even in failure, and whatever has become of its algorithm since."""
+        try:
+            return Result.model_validate(_read(self._file("runs", index)).get("result"))
         except ValueError:
             return None
 
@@ -110,7 +144,12 @@ class Folder:
         return self.path / room / f"{name}.json"
 
 
-def _without_gap(run: dict[str, Any]) -> dict[str, Any]:
+def whole_study(study: Study, path: Path) -> Study:
+    """With the algorithms that only the folder has."""
+    return Folder(path, study).study
+
+
+def _without_gap(run: Listed) -> Listed:
     return {key: value for key, value in run.items() if key != "gap"}
 
 
@@ -126,17 +165,13 @@ def _read(path: Path) -> dict[str, Any]:
     return data if isinstance(data, dict) else {}
 
 
-def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str:
+def _difference(saved: dict[str, Any], wanted: dict[str, Any]) -> str | None:
+    """In anything but the runs."""
     for key in ("version", "name", "routing", "minimize", "max_growth"):
         was, now = (settings.get(key, Study.model_fields[key].default) for settings in (saved, wanted))
         if was != now:
             return f"{key} was {was!r}, and is now {now!r}"
     if saved.get("problems") != wanted["problems"]:
         return "its problems differ"
-    old_runs = saved.get("runs")
-    if isinstance(old_runs, list) and all(isinstance(run, dict) for run in old_runs):
-        for key in wanted["runs"][0]:
-            old, new = (", ".join(dict.fromkeys(str(r.get(key)) for r in runs)) for runs in (old_runs, wanted["runs"]))
-            if old != new and any(key in run for run in old_runs):
-                return f"{key} was {old[:80]}, and is now {new[:80]}"
-    return "its runs differ"
+    unknown = sorted(saved.keys() - wanted.keys() - {"minimize"})
+    return f"it also has {unknown[0]!r}" if unknown else None

@@ -1,8 +1,8 @@
 """Carry out a study, or what is left of it."""
 
 import os
-from collections import deque
-from collections.abc import Callable, Mapping
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 from ...model.errors import InputError, require
 from ...model.plan import Plan
 from ...model.tariffs import Tariffs
+from ...model.words import count
 from ...solvers.plugins import Plugin
 from ...version import __version__
 from . import backends
@@ -33,22 +34,24 @@ def run_study(
 ) -> list[Result]:
     """Make every run that `folder` lacks, write results.csv there, and return a result per run, in their order.
 
+    The folder may hold other algorithms under the same settings. Their results are included, and none is run.
     `functions` are plug-ins by the name that the runs use. `on_result` hears each new result, how many runs have
     ended, and how many there are.
     """
     _check(study, jobs, scheduler)
     wanted = dict.fromkeys((run.algorithm, run.horizon) for run in study.runs)
     choices = {(name, horizon): choose(name, horizon, (functions or {}).get(name)) for name, horizon in wanted}
-    work = _Work(study, Folder(Path(folder), study), [choices[run.algorithm, run.horizon] for run in study.runs])
+    opened = Folder(Path(folder), study)
+    asked = set(study.runs)
+    named = {index: choices[run.algorithm, run.horizon] for index, run in enumerate(opened.study.runs) if run in asked}
+    work = _Work(opened, named)
     with ExitStack() as stack:
         backend = None
         if work.ready and scheduler is not None:  # Before anything is written, since it may fail.
             backend = stack.enter_context(backends.cluster(scheduler, on_note))
         work.prepare()
-        if work.results:
-            on_note(f"Resuming: {len(work.results):,} of {len(study.runs):,} runs are already done")
-            if work.folder.begun_by != __version__:
-                on_note(f"greensfc {work.folder.begun_by} began this comparison; its runs are kept as it made them")
+        for line in work.notes():
+            on_note(line)
         try:
             if work.ready:
                 work.finish(backend or stack.enter_context(backends.local(jobs, on_note)), on_result)
@@ -77,13 +80,19 @@ def _check(study: Study, jobs: int | None, scheduler: str | None) -> None:
 class _Work:
     """What is done, and the next run of each chain that is not."""
 
-    def __init__(self, study: Study, folder: Folder, choices: list[Choice]) -> None:
-        self.study = study
+    def __init__(self, folder: Folder, choices: dict[int, Choice]) -> None:
+        """`choices` has the runs that are asked for, by index. The plug-ins of the others may be gone."""
+        self.study = folder.study
         self.folder = folder
         self.choices = choices
-        self.results: dict[int, Result] = {}
+        others = {index: folder.recorded(index) for index in range(len(self.study.runs)) if index not in choices}
+        self.results = {index: result for index, result in others.items() if result}
+        self.left_out = [self.study.runs[index] for index in others if index not in self.results]
+        self.total = len(self.study.runs) - len(self.left_out)
         self.ready: deque[tuple[list[int], Task]] = deque()
-        for chain in study.chains():
+        for chain in self.study.chains():
+            if chain[0] not in choices:
+                continue
             done, plan = 0, None
             # Runs after a missing one are made again, since each is measured against the one before.
             while done < len(chain) and (answer := folder.finished(chain[done], choices[chain[done]].source)):
@@ -92,6 +101,15 @@ class _Work:
                 done += 1
             if rest := chain[done:]:
                 self.ready.append((rest, self._task(rest[0], plan, follows=done > 0)))
+
+    def notes(self) -> Iterator[str]:
+        if self.results:
+            doing = f"Adding {', '.join(self.folder.added)}" if self.folder.added else "Resuming"
+            yield f"{doing}: {len(self.results):,} of {self.total:,} runs are already done"
+            if self.folder.begun_by != __version__:
+                yield f"greensfc {self.folder.begun_by} began this comparison; its runs are kept as it made them"
+        for name, runs in Counter(run.algorithm for run in self.left_out).items():
+            yield f"{name} still lacks {count(runs, 'run')}; name it among the algorithms to finish it"
 
     def prepare(self) -> None:
         self.folder.prepare()
@@ -117,7 +135,7 @@ class _Work:
                 if rest:
                     self.ready.appendleft((rest, self._task(rest[0], answer.plan, follows=True)))
                 if on_result:
-                    on_result(answer.result, len(self.results), len(self.study.runs))
+                    on_result(answer.result, len(self.results), self.total)
 
     def _task(self, index: int, previous: Plan | None, follows: bool) -> Task:
         run = self.study.runs[index]
