@@ -22,12 +22,14 @@ from ...routing.router import find_route
 from ...routing.steps import function_of, server_of
 
 MOST_FACTOR = 1e6
-PRECISION = 0.002
+PRECISION = 0.004
 _EFFORT = 200_000
 # Prices are scaled so that a flow's route costs about this much, which is far above the router's noise.
 _USUAL_COST = 1e3
-# Prices that stay near the best so far converge in far fewer rounds.
-_SMOOTHING = 0.7
+# The first duals price only a row or two. Prices that rise steeply with every row's load find good routes far sooner,
+# so they are mixed in, with a weight that fades each round.
+_STEEPNESS = 8
+_FADING = 0.55
 
 
 class Ceiling(NamedTuple):
@@ -74,10 +76,10 @@ class Relaxation:
         for name in flows:
             if monotonic() > end:
                 break
-            if may_fit(index[name], most * (1 - PRECISION)):
+            if may_fit(index[name], most * (1 - PRECISION / 4)):
                 continue
             low, worst = 1.0, name
-            while most > low * (1 + PRECISION / 20):
+            while most > low * (1 + PRECISION / 40):
                 middle = (low * most) ** 0.5
                 low, most = (middle, most) if may_fit(index[name], middle) else (low, middle)
         return most, worst
@@ -92,6 +94,7 @@ class Relaxation:
         master = _master(flows, rows)
         best, best_shares, reached = MOST_FACTOR, np.zeros(rows), 0.0
         known: set[tuple[int, bytes]] = set()
+        weight = 1.0
         while True:
             cost, routes = self._cheapest(shares)
             if cost and shares.sum() / cost < best:
@@ -107,11 +110,14 @@ class Relaxation:
             master.run()
             if master.getModelStatus() != highspy.HighsModelStatus.kOptimal:
                 return best, best_shares
-            reached = 1 / max(master.getInfo().objective_function_value, 1 / MOST_FACTOR)
-            duals = np.maximum(-np.array(master.getSolution().row_dual[flows:]), 0)
-            if not fresh and np.array_equal(duals, shares):
+            solution, fullest = master.getSolution(), max(master.getInfo().objective_function_value, 1 / MOST_FACTOR)
+            reached = 1 / fullest
+            duals = np.maximum(-np.array(solution.row_dual[flows:]), 0)
+            if not fresh and not weight:
                 return best, best_shares
-            shares = _SMOOTHING * best_shares + (1 - _SMOOTHING) * duals if fresh and best > 1.01 * reached else duals
+            by_load = usable * np.exp(_STEEPNESS * np.array(solution.row_value[flows:]) / fullest)
+            weight = weight * _FADING if fresh and by_load.any() else 0
+            shares = (1 - weight) * duals + weight * by_load / (by_load.sum() or 1)
 
     def _cheapest(self, shares: Array) -> tuple[float, list[tuple[int, Array]]]:
         """A lower bound on what all flows cost at these prices, and their routes."""

@@ -108,10 +108,10 @@ def headroom(
     base, seconds = as_planned(problem, plan), time_limit or DEFAULT_SECONDS
     search = _Search(plan, kinds, seed, seconds)
     running = {entry.server for entry in plan.servers if entry.state != "off"}
-    kept_on, ceiling = search.limit(only_servers(base, running), plan.settings.horizon, search.until(0.3))
+    kept_on, ceiling = search.limit(only_servers(base, running), plan.settings.horizon, search.until(0.25))
     all_on = kept_on
     if len(running) < len(base.servers) or plan.settings.horizon == "short":
-        all_on, ceiling = search.limit(base, "long", search.until(0.62), kept_on)
+        all_on, ceiling = search.limit(base, "long", search.until(0.58), kept_on)
     candidates = candidates_for(base, gather(all_on.problem, all_on.plan), ceiling)
     addition, tried = search.best_of(base, candidates, all_on, ceiling)
     return Headroom(problem, plan, kinds, kept_on, all_on, addition, tried, len(candidates))
@@ -120,7 +120,7 @@ def headroom(
 class _Search:
     def __init__(self, plan: Plan, survive: tuple[FailureKind, ...], seed: int, seconds: float) -> None:
         self.plan, self.seconds = plan, seconds
-        self.prober = Prober(plan, survive, seed, seconds / 20)
+        self.prober = Prober(plan, survive, seed, seconds / 24)
         self.began = monotonic()
 
     def until(self, share: float) -> float:
@@ -129,19 +129,19 @@ class _Search:
     def limit(
         self, problem: Problem, horizon: Horizon, end: float, start: Limit | None = None
     ) -> tuple[Limit, Ceiling]:
-        ceiling = Relaxation(problem, horizon).ceiling((end - monotonic()) / 3)
+        ceiling = Relaxation(problem, horizon).ceiling((end - monotonic()) / 2)
         low, plan = (start.factor, start.plan) if start else (1.0, self.plan)
         return self._climb(problem, horizon, ceiling, low, plan, end), ceiling
 
     def _climb(self, problem: Problem, horizon: Horizon, ceiling: Ceiling, low: float, plan: Plan, end: float) -> Limit:
-        """A bisection that begins near the ceiling, where the answer usually is."""
+        """A bisection from `low`, for which there is a plan. Most probes that succeed are quick."""
         largest = max(max(flow.rate_mbps or 0, flow.return_mbps or 0) for flow in problem.flows)
         proven = ceiling.factor
-        high, missed, step = min(proven, LARGEST / largest), "", 0.0
-        first = low
-        while low == first or monotonic() < end:
-            factor = rounded(max(high * (1 - step), (low * high) ** 0.5), 3, up=False)
-            if factor <= low or (missed and (factor >= high or high < low * 1.005)):
+        high, missed = min(proven, LARGEST / largest), ""
+        while monotonic() < end:
+            factor = rounded((low * high) ** 0.5, 3, up=False)
+            factor = factor if factor > low else rounded(low * 1.0001, 3, up=True)
+            if factor >= high:
                 break
             probe = self.prober.probe(problem, horizon, factor, plan)
             if probe.plan:
@@ -149,7 +149,6 @@ class _Search:
             else:
                 high, missed = factor, probe.reason
                 proven = factor if probe.impossible else proven
-            step = 3 * step or 0.03
         grown = scaled(problem, low)
         at_most = None if proven >= MOST_FACTOR else max(low, rounded(proven * (1 - 2e-4), 3, up=True))
         cause = _cause(problem, self.plan, ceiling) if not missed or proven == ceiling.factor < low * _NEAR else missed

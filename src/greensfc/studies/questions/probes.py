@@ -1,5 +1,6 @@
 """Short solves that ask only whether all flows fit."""
 
+import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,7 @@ from ...model.fields import FailureKind
 from ...model.plan import Horizon, Plan, ServerPlan, Settings, Summary
 from ...model.problem import Problem
 from ...model.usage import TOLERANCE, measure_instances, measure_power, measure_usage, unused_state
+from ...solvers.job import Progress
 from ...solvers.solve import solve
 from .variants import scaled, without_draw
 
@@ -29,6 +31,12 @@ class Prober:
     def probe(self, problem: Problem, horizon: Horizon, factor: float, start: Plan) -> Probe:
         flows = [flow if flow.priority else flow.model_copy(update={"priority": 1e-3}) for flow in problem.flows]
         problem = scaled(without_draw(problem).model_copy(update={"flows": flows}), factor)
+        stop = threading.Event()
+
+        def watch(progress: Progress) -> None:
+            if progress.admitted == progress.flows and not self.survive:
+                stop.set()  # The rest of the time would go to fewer hops.
+
         plan = solve(
             problem,
             horizon=horizon,
@@ -37,6 +45,8 @@ class Prober:
             time_limit=self.seconds,
             seed=self.seed,
             previous=start,
+            on_progress=watch,
+            stop=stop,
         )
         if plan.rejected:
             most, whole = plan.summary.admitted_priority_bound, sum(flow.priority for flow in problem.flows)

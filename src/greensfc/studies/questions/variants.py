@@ -34,7 +34,7 @@ def only_servers(problem: Problem, names: Collection[str]) -> Problem:
 
 
 def without_draw(problem: Problem) -> Problem:
-    """Where nothing draws power, the first plan that admits every flow is optimal, and ends the solve."""
+    """Where nothing draws power, the search cares only for admission."""
     watts = {"active_w": 0, "idle_w": 0, "peak_w": None, "off_w": 0}
     servers = [server.model_copy(update=watts) for server in problem.servers]
     links = [link.model_copy(update={"w_per_mbps": 0}) if link.w_per_mbps else link for link in problem.links]
@@ -68,7 +68,7 @@ def name_of(link: Link) -> str:
 
 def new_server(problem: Problem, node: str) -> Server:
     """Like the largest that there is, and free to run any function."""
-    taken = {item.id for item in (*problem.servers, *problem.nodes)}
+    taken = {server.id for server in problem.servers} | {node.id for node in problem.nodes}
     name = next(name for number in range(len(taken) + 1) if (name := f"{node}-new{number or ''}") not in taken)
     model = max(problem.servers, key=lambda server: server.cpu, default=None)
     figures = model.model_dump(include={"cpu", "memory_gb", "active_w", "idle_w", "peak_w", "off_w"}) if model else {}

@@ -1,5 +1,6 @@
 """Order the steps so that what is new runs before what is old goes, and no limit is broken on the way."""
 
+from collections import Counter
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
@@ -11,7 +12,8 @@ from .detours import Detours
 
 Action = Literal["drop", "boot", "start", "move", "stop", "power off"]
 
-_MOST_DETOUR_SEARCHES = 2000
+_MOST_DETOUR_SEARCHES = 5000
+_MOST_DETOURS_OF_A_FLOW = 3
 _UNKNOWN_USERS = "today's flows may still use it; give the plan in force with --from"
 
 
@@ -72,22 +74,25 @@ class _Migration:
         self.now, self.plan, self.goal, self.previous = now, plan, goal, previous
         self.steps: list[Step] = []
         self.broken: dict[Part, str] = {}
+        self.blocked: dict[str, list[Part]] = {}  # By flow, what was in the way of its last try.
+        self.touched: set[Part] = set(goal)  # Only there can anything have become possible.
         self._judge([*now.counts, *(part for route in now.routes.values() for part in now.parts_of(route))])
         outage = outage_of(now.problem, plan.settings.fail)
         out: set[Part] = {server.id for server in now.problem.servers if outage.takes(server)}
         out.update(arc for arc in now.arcs if {arc, arc[::-1]} & set(outage.links) or set(arc) & set(outage.nodes))
-        self.detours = Detours(now, plan.settings.routing, out)
+        spares = set(now.servers) - set(goal) if plan.settings.horizon == "long" else set()
+        self.detours = Detours(now, plan.settings.routing, out, spares)
         self.searches = 0
-        self.parked: set[str] = set()
+        self.parked: Counter[str] = Counter()
+        self.hopeless: set[tuple[str, Part]] = set()
 
     def run(self) -> list[Step]:
         now, wanted = self.now, {route.flow: route for route in self.plan.routes}
         carried = [route.flow for route in self.previous.routes] if self.previous else []
         for flow in (flow for flow in carried if flow not in wanted):
             self._record(Step("drop", flow=flow), now.parts_of(now.put(flow, None)))
-        for server in (server for server in self.goal if server not in now.counts):
-            now.counts[server] = {}
-            self._record(Step("boot", server), [server])
+        for server in self.goal:
+            self._boot(server)
         changed = [route for flow, route in wanted.items() if not _same(now.routes.get(flow), route)]
         changed.sort(key=lambda route: -(now.tally.flows[route.flow].rate_mbps or 0))
         # Flows that are carried go first, since the new ones would only be in their way.
@@ -97,7 +102,7 @@ class _Migration:
             for entry in self.plan.rejected:
                 self._record(Step("drop", flow=entry.flow), [])
         self._shrink(list(now.counts))
-        self._start()
+        self._start(self.goal)
         for server in [server for server in now.counts if server not in self.goal]:
             del now.counts[server]
             self._record(Step("power off", server), [server])
@@ -105,39 +110,79 @@ class _Migration:
 
     def _move_all(self, pending: list[Route]) -> None:
         while pending:
-            done = len(self.steps)
-            self._start()
-            blocking: set[Part] = set()
-            pending = [route for route in pending if not self._try(route, blocking)]
-            if len(self.steps) == done:
-                self._shrink(sorted(part for part in blocking if isinstance(part, str)), early=True)
-            if len(self.steps) == done and not self._park(pending, blocking):
+            done, touched, self.touched = len(self.steps), self.touched, set()
+            self._start([server for server in self.goal if server in touched])
+            touched |= self.touched
+            pending = [route for route in pending if not self._try(route, touched)]
+            if len(self.steps) > done:
+                continue
+            blocking = {part for route in pending for part in self.blocked[route.flow]}
+            self._shrink(sorted(part for part in blocking if isinstance(part, str)), early=True)
+            if len(self.steps) > done or self._make_room(pending, blocking):
+                continue
+            self.hopeless.clear()  # Much may have moved since.
+            if not self._make_room(pending, blocking):
                 self._force(pending.pop())
 
-    def _try(self, route: Route, blocking: set[Part]) -> bool:
+    def _try(self, route: Route, touched: set[Part]) -> bool:
         now = self.now
+        if route.flow in self.blocked and touched.isdisjoint(self.blocked[route.flow]):
+            return False
         old = now.put(route.flow, route)
         faults = {part: fault for part in now.parts_of(route) if (fault := now.fault(part))}
         if worse := [part for part, fault in faults.items() if fault != self.broken.get(part)]:
             now.put(route.flow, old)
-            blocking.update(worse)
+            self.blocked[route.flow] = worse
             return False
         self._record(Step("move", flow=route.flow, route=route), [*now.parts_of(old), *faults])
         return True
 
-    def _park(self, pending: list[Route], blocking: set[Part]) -> bool:
+    def _make_room(self, pending: list[Route], blocking: set[Part]) -> bool:
+        """Send a flow on a detour, away from the part that holds up the most others."""
         now = self.now
-        for flow in (route.flow for route in pending if route.flow not in self.parked):
-            old = now.routes.get(flow)
-            if not old or blocking.isdisjoint(now.parts_of(old)) or self.searches >= _MOST_DETOUR_SEARCHES:
-                continue
-            self.searches += 1
-            if detour := self.detours.find(old, blocking):
-                self.parked.add(flow)
-                now.put(flow, detour)
-                self._record(Step("move", flow=flow, route=detour, detour=True), now.parts_of(old))
+        carried = [now.routes[route.flow] for route in pending if route.flow in now.routes]
+        for part, _ in Counter(part for route in pending for part in self.blocked[route.flow]).most_common():
+            users = [route for route in carried if part in now.parts_of(route)]
+            doomed = self._doomed(part)
+            leaving = [route for route in users if any((stop.server, stop.function) == doomed for stop in route.stops)]
+            if any([self._park(route, part, blocking) for route in leaving]):
+                return True
+            if any(self._park(route, part, blocking) for route in users):
                 return True
         return False
+
+    def _doomed(self, part: Part) -> tuple[str, str] | None:
+        """On a server where a function cannot start, the least used of those that are to stop."""
+        if not isinstance(part, str) or self.goal[part].keys() <= self.now.counts[part].keys():
+            return None
+        stopping = [(part, function) for function in self.now.counts[part] if function not in self.goal[part]]
+        return min(stopping, key=self.now.stops.__getitem__, default=None)
+
+    def _park(self, old: Route, part: Part, blocking: set[Part]) -> bool:
+        now, flow = self.now, old.flow
+        is_spent = self.parked[flow] >= _MOST_DETOURS_OF_A_FLOW or self.searches >= _MOST_DETOUR_SEARCHES
+        if is_spent or (flow, part) in self.hopeless:
+            return False
+        self.searches += 1
+        # A detour over parts that the plan does not use is in nobody's way later.
+        others = {each for each in blocking if isinstance(each, str)}
+        choices = ({part, *self.goal}, {part, *others}, {part})
+        if not (detour := next(filter(None, (self.detours.find(old, avoided) for avoided in choices)), None)):
+            self.hopeless.add((flow, part))
+            return False
+        for server, counts in detour.counts.items():
+            self._boot(server)
+            for function, number in counts.items():
+                self._scale(server, function, number)
+        self.parked[flow] += 1
+        now.put(flow, detour.route)
+        self._record(Step("move", flow=flow, route=detour.route, detour=True), now.parts_of(old))
+        return True
+
+    def _boot(self, server: str) -> None:
+        if server not in self.now.counts:
+            self.now.counts[server] = {}
+            self._record(Step("boot", server), [server])
 
     def _force(self, route: Route) -> None:
         """No safe order was found, so the smallest flow goes ahead."""
@@ -161,11 +206,11 @@ class _Migration:
     def _running(self, server: str, function: str) -> int:
         return self.now.counts[server].get(function, 0)
 
-    def _start(self) -> None:
+    def _start(self, servers: Iterable[str]) -> None:
         """As many of the instances that are wanted as fit."""
-        for server, wanted in self.goal.items():
+        for server in servers:
             counts = self.now.counts[server]
-            for function, number in wanted.items():
+            for function, number in self.goal[server].items():
                 running = counts.get(function, 0)
                 for fitting in range(number, running, -1):
                     self.now.counts[server] = counts | {function: fitting}
@@ -199,6 +244,7 @@ class _Migration:
 
     def _judge(self, parts: Iterable[Part]) -> None:
         for part in dict.fromkeys(parts):
+            self.touched.add(part)
             if fault := self.now.fault(part):
                 self.broken[part] = fault
             else:
