@@ -89,9 +89,67 @@ def test_a_direction_for_each_row_or_edge(name, one_way, two_way):
         assert capacities(problem).keys() == {"AB", "BC", "CB"}
 
 
-def test_a_type_that_is_no_direction_is_ignored():
-    problem = imported("source,target,Type\nA,B,1\nB,C,fibre\n")
+@pytest.mark.parametrize("types", [("1", "fibre"), ("UNI", "NNI"), ("simplex", "BiDi")])
+def test_a_type_that_is_no_direction_is_ignored(types):
+    problem = imported("source,target,Type\nA,B,{}\nB,C,{}\n".format(*types))
     assert len(capacities(problem)) == 4 and "ignored the column 'Type';" in notes(problem)
+    assert len(capacities(greensfc.import_problem(nx.Graph([("A", "B", {"type": types[0]})])))) == 2
+
+
+def test_rows_are_directions_even_where_one_way_has_more():
+    problem = imported("from,to,capacity\nA,B,1\nB,A,1\nB,A,1\nB,C,5\nC,B,5\nC,D,5\nD,C,5\n")
+    assert capacities(problem) == {"AB": 1, "BA": 2, "BC": 5, "CB": 5, "CD": 5, "DC": 5}
+
+
+def test_a_bare_unit_of_an_edge_or_a_graph():
+    own = nx.Graph([("A", "B", {"bw": 5, "delay": 3, "unit": "Gbps", "load": "45%"})])
+    for graph in (own, nx.Graph([("A", "B", {"bw": 5, "delay": 3})], units="Gbps")):
+        (link,) = greensfc.import_problem(graph).links
+        assert (link.capacity_mbps, link.delay_ms) == (5000, 3)
+    assert "not used: 'load'" in notes(greensfc.import_problem(own))
+
+
+def test_an_ending_that_may_be_an_amount_is_noted():
+    assert "took the gb in 'volume_gb' as Gbit/s" in notes(imported(flows="from,to,volume_gb\nA,B,1\n"))
+
+
+@pytest.mark.parametrize("headings", ["Power (idle),Power (max)", "Idle power draw (W),Max. power draw (W)"])
+def test_idle_and_maximum_watts_as_people_head_them(headings):
+    (server,) = imported(servers=f"Site,{headings}\nA,100,300\n").servers
+    assert (server.idle_w, server.active_w, server.peak_w) == (100, 100, 300)
+
+
+@pytest.mark.parametrize(
+    ("text", "ends"),
+    [
+        ("node1 node2\nnode2 node3\n", ["node1 node2", "node2 node3"]),
+        ("node1 node2\nA B\n", ["A B"]),
+        ("3\n0 1\n1 2\n", ["0 1", "1 2"]),
+        ('"New York" B 3\nB C 4\n', ["New York B", "B C"]),
+        ("A->B\nB->C\n", ["A B", "B C"]),
+        ("1|2|-1\n2|3|0\n", ["1 2", "2 3"]),
+    ],
+)
+def test_lists_of_edges(text, ends):
+    assert [f"{link.source} {link.target}" for link in imported(text, "net.txt").links] == ends
+
+
+def test_a_short_list_of_edges_has_its_faulty_line_named():
+    with pytest.raises(InputError, match=r"net\.edges:3: 'c' is not like"):
+        imported("a b\nb c\nc\n", "net.edges")
+
+
+def test_links_at_a_node_that_is_down_are_left_out():
+    nodes = '<node id="A"/><node id="B"/><node id="C"><status>DOWN</status></node>'
+    links = "".join(f'<link id="{end}"><from node="A"/><to node="{end}"/></link>' for end in "BC")
+    text = f"<domain><topology><nodes>{nodes}</nodes><links>{links}</links></topology></domain>"
+    assert capacities(imported(text, "domain.xml")).keys() == {"AB"}
+
+
+def test_net2plans_largest_capacity_is_unknown():
+    link = '<link originNodeId="0" destinationNodeId="1" capacity="1.7976931348623157E308"/>'
+    text = f'<network><node name="A"/><node name="B"/><layer linkCapacityUnitsName="Gbps">{link}</layer></network>'
+    assert capacities(imported(text, "net.n2p", capacity_mbps=5)) == {"AB": 5}
 
 
 def test_arrows_in_yeds_gml():
@@ -170,6 +228,11 @@ def test_a_racks_unit_is_none():
         ({"flows": LINKS}, "is a table of links, by its column 'capacity_mbps'"),
         ({"text": "from,to\nA,B\n\nDemands\nsource,dest\nA,C\n"}, "several tables, with headings in rows 1 and 5"),
         ({"text": "node,lat,lon\nA,1.5,2\nB,3,4\n\nfrom,to\nA,B\n"}, "several tables"),
+        ({"text": "from,to\nA,B\nsource,destination\nA,C\n"}, "several tables, with headings in rows 1 and 3"),
+        ({"text": "from,to,bw\nA,B,1\n\nNode,Role\nA,core\n"}, "several tables, with headings in rows 1 and 4"),
+        ({"text": "from,to,bw,,source,target,traffic\nA,B,1,,A,C,3\n"}, "several tables, side by side"),
+        ({"text": "time,src,dst,bw\n0,A,B,5\n60,A,B,6\n"}, "is a traffic series"),
+        ({"flows": "from,to,Volume,Unit\nA,B,5,GB\n"}, "is an amount, not a rate"),
         ({"flows": "from,to,Traffic (GB)\nA,B,5\n"}, "is an amount, not a rate"),
         ({"text": "u,v\nA,B\nB,C\n"}, "has no source column.*--map"),
     ],
@@ -189,6 +252,10 @@ def test_a_table_of_another_kind_is_named(given, words):
         "side_a_device,side_b_device,speed\nA,B,7\n",
         "Local Router,Remote Router,speed\nA,B,7\n",
         "Node A,Node Z,speed\nA,B,7\n",
+        "Site A,Device A,Site Z,Device Z,speed\nA,r1,B,r2,7\n",
+        "Author,Date,Version\nAnn,2024-01-01,3\n\nfrom,to,rate\nA,B,7\n",
+        "from,to,bandwidth,timestamp\nA,B,7,2024-01-01\n",
+        "from,to,speed,duplex\nA,B,7,a-full\n",
     ],
 )
 def test_tables_of_links_as_people_head_them(text):
@@ -242,6 +309,10 @@ def test_figures_out_of_scale_are_pointed_out(given, words):
         ("x.yaml", "services:\n  web: {image: nginx}\n"),
         ("x.yaml", "nodes: [r1, r2]\nlinks: [r1-r2]\nprovider: clab\n"),
         ("x.yml", "topology: {{ name }}\n  bad: [\n"),
+        ("x.yaml", "nodes: [r1, r2]\nlinks: [r1-r2]\n"),
+        ("x.json", '{"name": "site", "version": "1.0"}'),
+        ("x.tgf", "1 A\n2 B\n#\n1 2\n"),
+        ("x.txt", "1 2 1,5\n2 3 2,5\n"),
         ("x.yaml", "- a\n- b\n"),
         ("x.json", '{"version": "2.2", "name": "lab", "topology": {"nodes": [], "links": []}}'),
         ("x.json", '{"elements": {"nodes": [], "edges": []}}'),

@@ -130,6 +130,10 @@ def is_counter(unit: str) -> bool:
     return is_amount(unit) and bool(_COUNTER.search(unit))
 
 
+def without_counter(unit: str) -> str:
+    return _COUNTER.sub("", unit)
+
+
 def states_time(unit: str) -> bool:
     return bool((data := _data_unit(unit[:60])) and data.seconds)
 

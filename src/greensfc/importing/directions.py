@@ -42,6 +42,9 @@ def _pair_opposites(draft: Draft, links: list[RawLink]) -> list[RawLink]:
     mirrored = _mirrored(unstated)
     pairs, joined = len(mirrored) // 2, len({frozenset(_ends(link)) for link in unstated})
     if 2 * pairs > joined:
+        listed = set(map(_ends, unstated))
+        mirrored = {(a, b) for a, b in listed if (b, a) in listed}  # Even where one way has more parallel links.
+        pairs = len(mirrored) // 2
         rest = f", and the other {joined - pairs:,} as two-way" if joined > pairs else ""
         draft.assume(
             "Network",

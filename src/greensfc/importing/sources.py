@@ -78,6 +78,12 @@ def _is_meant_as_problem(path: Path) -> bool:
         keys = {closest(key, _TOP, 0.8) or key for key in keys}
     if keys >= {"routes", "summary"} or len(keys & _PARTS) > 2:
         return True
-    return (keys <= _TOP and (named or bool(keys & _PARTS))) or bool(
-        keys & _PARTS and _OWN_FIELDS.intersection(_KEY.findall(text))
-    )
+    if not keys & _PARTS:
+        return named and keys <= _TOP and not isinstance(data.get("version"), str)
+    # Tools for labs list nodes and links too, but by name and not as records.
+    by_name = [isinstance(part, dict) or _lists_names(part) for part in (data.get("nodes"), data.get("links"))]
+    return (keys <= _TOP and not all(by_name)) or bool(_OWN_FIELDS.intersection(_KEY.findall(text)))
+
+
+def _lists_names(part: object) -> bool:
+    return isinstance(part, list) and any(isinstance(item, str | list) for item in part[:1])

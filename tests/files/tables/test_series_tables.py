@@ -205,3 +205,31 @@ def test_a_replay_matches_names_that_were_read_without_the_problem(tmp_path):
     problem = greensfc.load(Path(__file__).parents[2] / "importing/cases/abc.json")
     series = read(tmp_path, f"time,src,dst,mbps\n{T},a,b,3\n{T},A,B,4\n{T},b,c,5\n")
     assert Traffic(problem, series).rates(0).tolist() == [7, 5]
+
+
+@pytest.mark.parametrize(
+    ("text", "rates"),
+    [
+        ("time,A>B,unit\n0,3,Gbps\n300,6,Mbps\n", [3000, 6]),
+        ("time,A>B_gbps\n00:00,3\n00:05,6\n", [3000, 6000]),
+        ("time,src,dst,GB\n0s,A,B,3\n5 min,A,B,6\n", [80, 160]),
+        ("time;rate(tx_bytes_total{src=A,dst=B}[5m])\n0;1e6\n300;2e6\n", [8, 16]),
+        ("time;rate(tx_bytes_total{src=A,dst=B}[5m]) * 8 / 1e6\n0;1\n300;2\n", [1, 2]),
+        ("time,A>B\n1704067200000.0,1\n1704067500000.0,2\n", [1, 2]),
+    ],
+)
+def test_other_places_for_units_and_spellings_of_times(tmp_path, text, rates):
+    series = read(tmp_path, text, nodes=["A", "B"])
+    assert series.pairs == (("A", "B"),) and series.rates[:, 0].tolist() == rates
+    assert series.times[1] - series.times[0] == timedelta(minutes=5)
+
+
+@pytest.mark.parametrize("step", [None, "5m"])
+def test_counted_times_a_moment_apart_are_one_step(tmp_path, step):
+    series = read(tmp_path, "time,src,dst,rate\n0,A,B,1\n1,B,A,2\n300,A,B,3\n301,B,A,4\n", step=step)
+    assert series.rates.tolist() == [[1, 2], [3, 4]] and series.times[1] - series.times[0] == timedelta(minutes=5)
+
+
+def test_an_empty_answer_of_prometheus(tmp_path):
+    with pytest.raises(InputError, match="Prometheus found none"):
+        read(tmp_path, '{"status": "success", "data": {"resultType": "matrix", "result": []}}')

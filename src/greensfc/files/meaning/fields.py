@@ -46,8 +46,8 @@ SOURCE = Field(
 TARGET = Field(
     "target",
     "node",
-    "destination dst dest to targetnode destinationnode dstnode tonode egress nodeb node2 zend bend siteb targetid "
-    + _ends("bz2", "target destination dst dest to egress remote neighbor neighbour peer"),
+    "destination dst dest to targetnode destinationnode dstnode tonode egress nodeb nodez node2 zend bend siteb sitez"
+    " targetid " + _ends("bz2", "target destination dst dest to egress remote neighbor neighbour peer"),
     True,
 )
 _RATE_WORDS = (
@@ -90,11 +90,17 @@ SERVERS = (
     Field("node", "node", "nodeid site location pop switch", True),
     Field("cpu", "count", "cpus cores cpucores vcpu vcpus cpucapacity nodecap"),
     Field("active_w", "power", "active activepower poweractive power"),
-    Field("idle_w", "power", "idle idlepower poweridle idledraw wattsidle poweratidle minpower minimumpower"),
+    Field(
+        "idle_w",
+        "power",
+        "idle idlepower poweridle idledraw wattsidle poweratidle minpower minimumpower powermin"
+        " idlepowerdraw idlepowerconsumption idleconsumption",
+    ),
     Field(
         "peak_w",
         "power",
-        "peak peakpower powerpeak maxpower maximumpower powermax maxdraw peakdraw wattsmax fullloadpower",
+        "peak peakpower powerpeak maxpower maximumpower powermax maxdraw peakdraw wattsmax fullloadpower"
+        " poweratfullload maxpowerdraw maximumpowerdraw peakpowerdraw maxpowerconsumption maxconsumption",
         with_unit="max maximum fullload",
     ),
     Field("functions", "list", "function vnfs"),
@@ -144,7 +150,8 @@ LINKS = (
     Field("length_km", "length", "length distance dist linklength linkdistance linkdist fibrelength fiberlength"),
     Field("directed", "direction", "oneway isdirected unidirectional"),
     Field("two_way", "direction", "bidirectional isbidirectional undirected duplex fullduplex bothways", wary=True),
-    Field("direction", "direction", "directionality dir edgetype type", wary=True),
+    Field("direction", "direction", "directionality dir", wary=True),
+    Field("edge_type", "direction", "type linktype", wary=True),
     Field("background_mbps", "rate", "background backgroundload backgroundtraffic"),
     Field("w_per_mbps", "per_bit", with_unit="power energy draw energyperbit linkpower", wary=True),
     RISKS,

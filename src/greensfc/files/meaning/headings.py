@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 
 from ...model.faults import closest, quote
-from ..units import OUR_UNITS, may_end_a_name, round_brackets, scale_of, states_time
+from ..units import OUR_UNITS, is_amount, may_end_a_name, round_brackets, scale_of, states_time
 from .fields import FUNCTIONS, SIZES_OF_ONE, Field, Fields
 from .money import price_unit
 
@@ -14,6 +14,7 @@ from .money import price_unit
 _EACH_INSTANCE = re.compile(r"(?i)(per[ _-]*|/ *)?(instance|(?<![a-z])(vm|container|pod|replica)(?![a-z]))")
 _TOLD_BY_UNIT = ("rate_mbps", "capacity_mbps", "instance_mbps", "w_per_mbps", "carbon_g_per_kwh", "elapsed")
 _GAP = re.compile(r"[\W_]+(in[ _])?|(?<=[a-z])(?=[A-Z])")
+_MERE_PREFIX = re.compile(r"[kKmMgGT]|[kmgt]b")
 _UNIT_OF = re.compile(r"(?:units?|uom)(?:of|for)?(.*)|(.*?)(?:units?|uom)")
 
 
@@ -25,7 +26,7 @@ class Heading:
     strange_unit: str = ""
     unit: str = ""  # As written.
 
-    #: The unit is one letter at the end of the name, which could mean something else.
+    #: The unit ends the name and could mean something else, as a lone letter or the gb of volume_gb could.
     doubtful: bool = False
 
 
@@ -42,7 +43,9 @@ def understand(text: str, fields: Fields) -> Heading | None:
     rest = _EACH_INSTANCE.sub("", text) if fields is FUNCTIONS else text
     if rest != text and (size := understand(re.sub(r"\(\s*\)", "", rest).strip(" _-"), SIZES_OF_ONE)):
         return replace(size, rank=0)
-    return next((heading for field in fields if (heading := _as_field(text, field))), None)
+    found = [heading for field in fields if (heading := _as_field(text, field))]
+    # `Power (idle)` is one field's name, and not another's with a strange unit.
+    return min(found, key=lambda heading: bool(heading.strange_unit), default=None)
 
 
 @cache
@@ -80,7 +83,7 @@ def _as_field(text: str, field: Field) -> Heading | None:
     words, stems = _ranks(field)
     for stem, unit, marked in _units(text, field):
         if stem in stems and (scale := scale_for(unit, field)) is not None:
-            doubtful = field.holds in ("rate", "traffic") and not marked and len(unit) == 1
+            doubtful = field.holds in ("rate", "traffic") and not marked and _MERE_PREFIX.fullmatch(unit) is not None
             return Heading(field, max(stems[stem], 1), scale, unit=unit, doubtful=doubtful)
     unit = text if field.holds == "price" else text.strip("() ")
     if (scale := scale_for(unit, field)) is not None and _tells_the_field(unit, field):
@@ -116,13 +119,18 @@ def _tells_the_field(unit: str, field: Field) -> bool:
         return bool((price := price_unit(unit)) and price.money and price.kwh)
     if field.name == "instance_memory_gb":
         return field in SIZES_OF_ONE and len(unit) > 1
+    if field.holds == "traffic" and len(unit) > 1 and is_amount(unit):
+        return True
     return (len(unit) > 3 or states_time(unit)) and field.name in _TOLD_BY_UNIT
 
 
 def doubt_about(text: str, heading: Heading) -> str:
-    return f"took the {heading.unit} in {quote(str(text))} as {heading.unit.upper()}bit/s; --map gives another meaning"
+    return (
+        f"took the {heading.unit} in {quote(str(text))} as {heading.unit[0].upper()}bit/s; --map gives another meaning"
+    )
 
 
+@lru_cache(maxsize=4096)
 def units_of(text: str) -> str | None:
     """For the name of a column of units, such as capacity_unit, the bare name of the column that they are for."""
     match = _UNIT_OF.fullmatch(bare(text[:80]))

@@ -69,7 +69,7 @@ class Cells:
                 self.grid.note(f"took the state {quote(word)} as {state}")
             return state
         if holds == "direction":
-            if not (way := way_of(cell, name)):
+            if not (way := way_of(cell, name)) and name != "edge_type":
                 raise CellError(f"{quote(cell)} is not a direction; write one-way or two-way")
             return way
         if holds == "currency":

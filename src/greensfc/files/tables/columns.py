@@ -96,7 +96,7 @@ def find_columns(grid: Grid, header: int, fields: Fields) -> dict[int, Heading]:
         for index, heading in list(understood.items())
         if index not in mapped and means_something_else(_column(grid, header, index), heading, grid)
     }
-    belied = {index: name for index, name in belied.items() if row.cells[index].casefold() != "type"}
+    belied = {index: name for index, name in belied.items() if name != "edge_type"}
     for index, name in belied.items():
         grid.note(f"ignored the column {quote(row.cells[index])}, whose cells do not all give {name}")
     if fields is FUNCTIONS:

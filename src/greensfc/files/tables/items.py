@@ -15,7 +15,7 @@ from ..topology import RawLink, RawNode, Topology
 from .columns import find_header, renamed, take_headings
 from .formats import read_grid
 from .grid import Row
-from .kinds import refuse_other_kind, refuse_several_tables
+from .kinds import refuse_edge_as_headings, refuse_other_kind, refuse_several_tables
 from .matrix import find_matrix, read_matrix
 from .names import NodeNames, fold
 from .options import TableOptions
@@ -54,6 +54,8 @@ def read_items(
     if kind == "flows" and not header.merit and (corner := find_matrix(grid.rows, names)):
         return read_matrix(grid, *corner)
     take_headings(grid, header.row, head)
+    if kind == "links":
+        refuse_edge_as_headings(grid, header)
     refuse_several_tables(grid, header, kind)
     refuse_other_kind(grid, header, kind)
     check_count("nodes" if kind == "sites" else kind, len(grid.rows) - header.row - 1, grid.source)

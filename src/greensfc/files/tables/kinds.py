@@ -1,10 +1,11 @@
 """Refuse a table of another kind than is wanted, and a file that holds several."""
 
-from itertools import pairwise
+from collections import Counter
+from itertools import groupby, pairwise
 
 from ...model.errors import InputError
 from ...model.faults import quote
-from ..meaning.fields import FLOWS, KINDS, LINKS, LONG_SERIES, TIMES
+from ..meaning.fields import FLOWS, KINDS, LINKS, LONG_SERIES, SOURCE, TARGET, TIMES
 from ..meaning.headings import bare, recognised, understand
 from ..meaning.renames import Mapped
 from .columns import Header, NoHeadingsError, find_header
@@ -15,10 +16,13 @@ from .matrix import find_matrix
 _HOW_TO_GIVE = {"links": "give it as the network, before any flag", "series": "give it to `greensfc replay`"}
 # A table of links may have these too, as may any other.
 _VAGUE = ("value", "weight", "peak", "throughput")
+# Headings that nobody gives a node as its name: of two ends, and of a list's first column.
+_PLAIN_ENDS = (("source", "src", "from", "origin"), ("target", "destination", "dst", "dest", "to"))
+_LISTED = ("node", "nodes", "site", "name", "id", "device")
 
 
 def refuse_other_kind(grid: Grid, header: Header, kind: str) -> None:
-    other, signs = _told_apart(grid.rows[header.row], kind) if header.merit else (_other_kind(grid, kind), [])
+    other, signs = _told_apart(grid.rows[header.row :], kind) if header.merit else (_other_kind(grid, kind), [])
     if not other:
         return
     what = {"series": "a traffic series", "matrix": "a matrix"}.get(other, f"a table of {other}")
@@ -41,9 +45,9 @@ def _other_kind(grid: Grid, kind: str) -> str:
     return "matrix" if kind == "links" and not own and find_matrix(grid.rows, grid.names) else ""
 
 
-def _told_apart(top: Row, kind: str) -> tuple[str, list[str]]:
+def _told_apart(rows: list[Row], kind: str) -> tuple[str, list[str]]:
     """Flows, links and series all have a source and a target. Gives the kind that it is instead, and the signs."""
-    cells = top.cells[:HEAD_COLUMNS]
+    cells = rows[0].cells[:HEAD_COLUMNS]
     if kind not in ("flows", "links") or any(isinstance(cell, Mapped) and _is_figure_of(cell, kind) for cell in cells):
         return "", []
     of_flows, of_links, has_capacity, has_rate = [], [], False, False
@@ -61,10 +65,33 @@ def _told_apart(top: Row, kind: str) -> tuple[str, list[str]]:
     if of_links:
         return "", []
     clocks = [cell for cell in cells if (known := understand(cell, TIMES)) and known.field.name == "time"]
-    if clocks and find_header([top], LONG_SERIES).merit:
+    # An inventory may say when each link was last seen.
+    if clocks and find_header(rows[:1], LONG_SERIES).merit and (not has_capacity or _repeats_a_pair(rows)):
         return "series", clocks
     signs = [cell for cell in of_flows if not has_capacity or recognised([cell], FLOWS) == {"chain"}]
     return ("flows", signs) if signs else ("", [])
+
+
+def _ends_at(top: Row) -> list[int]:
+    return [index for index, cell in enumerate(top.cells[:HEAD_COLUMNS]) if understand(cell, (SOURCE, TARGET))]
+
+
+def _repeats_a_pair(rows: list[Row]) -> bool:
+    """Whether most rows name a pair that another does."""
+    ends = _ends_at(rows[0])
+    pairs = Counter(tuple(row.cells[index] for index in ends if index < len(row.cells)) for row in rows[1:])
+    return 2 * sum(number for number in pairs.values() if number > 1) > pairs.total()
+
+
+def refuse_edge_as_headings(grid: Grid, header: Header) -> None:
+    """Node1 and Node2 are headings, unless the rows below show them to be nodes."""
+    top, ends = grid.rows[header.row], _ends_at(grid.rows[header.row])
+    if header.row or ends != [0, 1] or not all(map(is_figure, filter(None, top.cells[2:]))):
+        return
+    below = {cell for row in grid.rows[1:] if row.cells != top.cells for cell in row.cells[:2]}
+    names = top.cells[:2]
+    if names[0][:-1] == names[1][:-1] and below.intersection(names) and not any(isinstance(n, Mapped) for n in names):
+        raise NoHeadingsError(f"{grid.place(top)}: is a link; put the headings source and target above it")
 
 
 def _is_figure_of(cell: str, kind: str) -> bool:
@@ -74,25 +101,54 @@ def _is_figure_of(cell: str, kind: str) -> bool:
 def refuse_several_tables(grid: Grid, header: Header, kind: str) -> None:
     """Text above the headings is skipped, but a network must not be whichever table happens to have a source."""
     rows, top = grid.rows, grid.rows[header.row]
+    if not header.merit:
+        return
     others = [row for before, row in pairwise(rows[header.row :]) if _begins_table(before, row, top)]
     if kind == "links":
-        above = pairwise(rows[: header.row])
-        others = [row for row, below in above if _heads(row, below)] + others
-    if others and header.merit:
+        others = [rows[index] for index in range(header.row) if _heads(rows[index : header.row])] + others
+        others += _other_headings(rows[header.row :])
+    blocks = (list(cells) for filled, cells in groupby(top.cells[:HEAD_COLUMNS], bool) if filled)
+    if others:
         first, second = sorted((top.number, others[0].number))
-        raise InputError(
-            f"{grid.source}: holds several tables, with headings in rows {first} and {second}; "
-            "give each a file or a sheet of its own"
-        )
+        where = f"with headings in rows {first} and {second}"
+    elif sum(len(recognised(block, (SOURCE, TARGET))) == 2 for block in blocks) > 1:
+        where = f"side by side in row {top.number}"
+    else:
+        return
+    raise InputError(f"{grid.source}: holds several tables, {where}; give each a file or a sheet of its own")
 
 
 def _filled(row: Row) -> list[str]:
     return [cell for cell in row.cells[:HEAD_COLUMNS] if cell]
 
 
-def _heads(row: Row, below: Row) -> bool:
-    names, values = _filled(row), _filled(below)
-    return len(names) == len(values) > 2 and not any(map(is_figure, names)) and any(map(is_figure, values))
+def _heads(rows: list[Row]) -> bool:
+    """Whether the first row heads the next ones. A title block has this shape too, but is short and of no kind."""
+    names = _filled(rows[0])
+    if len(names) < 3 or any(map(is_figure, names)):
+        return False
+    fitting = [len(values) == len(names) and any(map(is_figure, values)) for values in map(_filled, rows[1:3])]
+    return fitting == [True, True] or (fitting[:1] == [True] and _is_of_a_kind(rows[0]))
+
+
+def _is_of_a_kind(row: Row) -> bool:
+    return any(find_header([row], fields).merit > 1 for fields in (*KINDS.values(), LONG_SERIES))
+
+
+def _other_headings(rows: list[Row]) -> list[Row]:
+    """Rows that would pass for links, but whose ends are headings and are in no other link."""
+    ends = _ends_at(rows[0])
+    uses = Counter(cell for row in rows[1:] for cell in row.cells[:HEAD_COLUMNS])
+    found = []
+    for before, row in pairwise(rows):
+        names = [row.cells[index] for index in ends if index < len(row.cells) and row.cells[index]]
+        if len(names) < 2 or _filled(row) == _filled(rows[0]) or any(uses[name] > 1 for name in names):
+            continue
+        heads_ends = bare(names[0]) in _PLAIN_ENDS[0] and bare(names[1]) in _PLAIN_ENDS[1]
+        heads_list = row.number > before.number + 1 and bare(names[0]) in _LISTED
+        if (heads_ends or heads_list) and row is not rows[-1] and not any(map(is_figure, row.cells)):
+            found.append(row)
+    return found
 
 
 def _begins_table(before: Row, row: Row, top: Row) -> bool:
@@ -102,4 +158,4 @@ def _begins_table(before: Row, row: Row, top: Row) -> bool:
     names = _filled(row)
     if len(names) < 2 or names == _filled(top) or any(map(is_figure, names)):
         return False
-    return any(find_header([row], fields).merit > 1 for fields in (*KINDS.values(), LONG_SERIES))
+    return _is_of_a_kind(row)

@@ -29,6 +29,8 @@ def prometheus_rows(text: str, path: Path) -> list[Row]:
     for row in _answered(parse_json(text, path), path) if _ANSWER.match(text) else _dumped(text, path):
         rows.append(row)
         check_count("rows", len(rows), path)
+    if len(rows) == 1:
+        raise InputError(f"{path}: holds no samples, as Prometheus found none; check the query and its range of time")
     return rows
 
 

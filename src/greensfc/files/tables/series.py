@@ -11,7 +11,7 @@ from ...model.faults import quote
 from ...model.series import Series
 from ...model.words import first_few
 from ..meaning.fields import LONG_SERIES, NAMED_SERIES, SOURCE, TARGET, TIMES
-from ..meaning.headings import Heading, understand
+from ..meaning.headings import Heading, understand, units_of
 from ..units import scale_of
 from .bare_matrices import is_bare, read_bare
 from .columns import Header, find_columns, find_header, note_unheaded, renamed, take_headings, take_units_row
@@ -25,6 +25,7 @@ from .options import TableOptions
 from .pairs import Named, Pair, pair_in
 from .samples import Measured, by_column, by_row, unit_named
 from .steps import gather
+from .unit_columns import join_units
 
 
 def read_series(path: Path, options: TableOptions, nodes: Collection[str] | None = None) -> Series:
@@ -123,6 +124,11 @@ def _wide(grid: Grid, header: int) -> Measured:
     if not clock and (clock := [index for index in others if top.cells[index]][:1] or others[:1]):
         grid.note(f"took column {clock[0] + 1} as the time")
     unused = [index for index in others if index not in clock and top.cells[index]]
+    if (given := next((index for index in unused if _gives_units(grid, header, index)), None)) is not None:
+        unused.remove(given)
+        grid.note(f"took the unit of the rates from the column {quote(top.cells[given])}")
+        for index in (index for index, named in columns.items() if not named.unit):
+            join_units(grid.rows[header + 1 :], index, given)
     if ignored := [
         quote(top.cells[index]) for index in unused if index not in clocks or clocks[index].field != TIMES[2]
     ]:
@@ -141,6 +147,11 @@ def _wide(grid: Grid, header: int) -> Measured:
         index: unit_of_column(grid, rows, index, unit_named(grid, named) or titled) for index, named in columns.items()
     }
     return by_column(grid, rows, texts, time_unit, units), pairs, list(units.values())
+
+
+def _gives_units(grid: Grid, header: int, index: int) -> bool:
+    cells = (cell for row in grid.rows[header + 1 : header + HEAD_ROWS] for cell in row.cells[index : index + 1])
+    return units_of(grid.rows[header].cells[index]) is not None and any(scale_of(cell, "traffic") for cell in cells)
 
 
 def _long(grid: Grid, header: int) -> Measured:

@@ -1,10 +1,12 @@
 """Dates and times as people and spreadsheets spell them."""
 
 import re
-from collections.abc import Collection, Hashable, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
+from statistics import median_low
 
 from ...model.durations import span
 from ...model.errors import InputError
@@ -18,11 +20,15 @@ _CLOCK = re.compile(
 )
 _SPREADSHEET_DAYS = re.compile(r"\d{5}([.,]\d+)?")
 _UNIX_SECONDS = re.compile(r"\d{9,10}([.,]\d+)?")
-_UNIX_FRACTIONS = re.compile(r"\d{13}(\d{3}){0,2}")  # Milliseconds, microseconds or nanoseconds
+_UNIX_FRACTIONS = re.compile(r"(\d{13}(?:\d{3}){0,2})(?:\.0+)?")  # Milliseconds, microseconds or nanoseconds
 _COUNT = re.compile(r"\d{1,12}([.,]\d+)?")
+_DURATION = re.compile(r"(\d{1,12}(?:\.\d+)?) ?([^\W\d]{1,12})")
+_STOPWATCH = re.compile(r"(\d{1,4}):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?")
 # A count begins below spreadsheets' days of five digits or, if it has a unit, below Unix times of nine.
 _MOST_FIRST_COUNT = 10_000
 _MOST_FIRST_COUNT_WITH_UNIT = 1e8
+# A poller rests between rounds for over so many times as long as it takes from one pair to the next.
+_LEAST_PAUSE = 10
 #: Where a series that is counted from zero begins: on a Monday, at midnight.
 _COUNTED_FROM = datetime(2024, 1, 1, tzinfo=UTC)
 _FILLER = re.compile(r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|utc|gmt)\b")
@@ -41,8 +47,12 @@ def read_times(
     if all(map(_COUNT.fullmatch, first_rows)):
         counts = {text: float(text.replace(",", ".")) for text in first_rows}
         if min(counts.values()) < (_MOST_FIRST_COUNT_WITH_UNIT if unit else _MOST_FIRST_COUNT):
-            counted = _counted(grid, counts, unit)
-            return [counted[text] for text in texts]
+            return _counted(grid, [counts[text] for text in texts], series, unit)
+    spans = {text: seconds for text in first_rows if (seconds := _seconds(text)) is not None}
+    # Times of day that begin later may run through midnight, and need their dates.
+    if len(spans) == len(first_rows) and spans[texts[0]] == 0:
+        how = "in hours and minutes" if ":" in texts[0] else "in their own units"
+        return _from_zero(grid, [spans[text] for text in texts], how)
     moments = _settle_order(grid, first_rows)
     zone = grid.options.zone()
     if not grid.options.time_zone and any(moment.tzinfo is None for moment in moments.values()):
@@ -64,9 +74,33 @@ def read_times(
     return times
 
 
-def _counted(grid: Grid, counts: dict[str, float], unit: str) -> dict[str, datetime]:
-    gaps = sorted(later - earlier for earlier, later in pairwise(sorted(set(counts.values()))))
-    usual = gaps[(len(gaps) - 1) // 2] if gaps else 0
+def _seconds(text: str) -> float | None:
+    """Of a time since the start, such as 30s or 0:05:00."""
+    if watch := _STOPWATCH.fullmatch(text):
+        hours, minutes, seconds = map(float, watch.groups("0"))
+        return 3600 * hours + 60 * minutes + seconds
+    if (found := _DURATION.fullmatch(text)) and (scale := scale_of(found[2], "moment")):
+        return float(found[1]) * scale
+    return None
+
+
+def _gaps(counts: Iterable[float]) -> list[float]:
+    return [later - earlier for earlier, later in pairwise(sorted(set(counts)))]
+
+
+def _usual_gap(counts: Sequence[float], series: Sequence[Hashable]) -> float:
+    """Between steps. Where pairs are polled a moment apart, only a pair's own samples show it."""
+    own: dict[Hashable, list[float]] = defaultdict(list)
+    for key, count in zip(series, counts, strict=True):
+        own[key].append(count)
+    gaps, own_gaps = _gaps(counts), [gap for each in own.values() for gap in _gaps(each)]
+    usual = median_low(gaps or [0])
+    is_polled = own_gaps and min(*own_gaps, max(gaps)) > _LEAST_PAUSE * usual
+    return median_low(own_gaps) if is_polled else usual
+
+
+def _counted(grid: Grid, counts: Sequence[float], series: Sequence[Hashable], unit: str) -> list[datetime]:
+    usual = _usual_gap(counts, series)
     step_s = grid.options.step_s()
     if scale := scale_of(unit, "moment"):
         how = f"in {unit}"
@@ -76,9 +110,13 @@ def _counted(grid: Grid, counts: dict[str, float], unit: str) -> dict[str, datet
         raise InputError(f"{grid.source}: its times count steps, and state no length; give one such as --step 5m")
     else:
         scale, how = 1, "in seconds (--step, or a unit in the heading, changes that)"
+    return _from_zero(grid, [count * scale for count in counts], how)
+
+
+def _from_zero(grid: Grid, seconds: Sequence[float], how: str) -> list[datetime]:
     grid.note(f"took the times as counted {how} from {_COUNTED_FROM:%Y-%m-%d %H:%M} UTC")
     try:
-        return {text: _COUNTED_FROM + timedelta(seconds=count * scale) for text, count in counts.items()}
+        return [_COUNTED_FROM + timedelta(seconds=each) for each in seconds]
     except OverflowError:
         raise InputError(f"{grid.source}: counted {how}, its times span thousands of years; check their unit") from None
 
@@ -138,8 +176,8 @@ def _parse(text: str, order: str) -> datetime:
         return datetime(1899, 12, 30) + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
     if _UNIX_SECONDS.fullmatch(text):
         return datetime.fromtimestamp(float(text.replace(",", ".")), UTC)
-    if _UNIX_FRACTIONS.fullmatch(text):
-        return datetime.fromtimestamp(int(text) / 10 ** (len(text) - 10), UTC)
+    if unix := _UNIX_FRACTIONS.fullmatch(text):
+        return datetime.fromtimestamp(int(unix[1]) / 10 ** (len(unix[1]) - 10), UTC)
     if compact := re.fullmatch(r"(\d{8})[-_ ]?(\d{4}|\d{6})", text):
         return datetime.fromisoformat("T".join(compact.groups()))
     with suppress(ValueError):

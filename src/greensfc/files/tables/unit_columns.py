@@ -3,6 +3,7 @@
 from ...model.faults import quote
 from ..meaning.fields import Fields
 from ..meaning.headings import Heading, bare, scale_for, understand, units_of
+from ..units import is_amount
 from .cells import WORDS
 from .figures import BLANKS, unit_in
 from .grid import HEAD_COLUMNS, Exact, Grid, Row
@@ -27,7 +28,7 @@ def apply_unit_columns(grid: Grid, header: int, columns: dict[int, Heading], fie
     for index, figures in served.items():
         for figure in figures:
             grid.note(f"took the unit of {quote(headings[figure])} from the column {quote(headings[index])}")
-            _join(rows, figure, index)
+            join_units(rows, figure, index)
     return list(served)
 
 
@@ -43,14 +44,17 @@ def _fitting(index: int, rows: list[Row], free: dict[int, Heading]) -> list[int]
     units = {row.cells[index] for row in rows if index < len(row.cells)}
     units = {unit for unit in units if unit.casefold() not in BLANKS}
     fitting = [
-        each
-        for each, column in free.items()
-        if column.scale is None and any(scale_for(unit, column.field) for unit in units)
+        each for each, column in free.items() if column.scale is None and any(_suits(unit, column) for unit in units)
     ]
     return sorted(fitting, key=lambda each: (abs(index - each), each))
 
 
-def _join(rows: list[Row], figure: int, unit: int) -> None:
+def _suits(unit: str, column: Heading) -> bool:
+    """An amount beside a rate is its unit too, so that it is refused and not passed over."""
+    return bool(scale_for(unit, column.field)) or (column.field.holds == "rate" and len(unit) > 1 and is_amount(unit))
+
+
+def join_units(rows: list[Row], figure: int, unit: int) -> None:
     for cells in (row.cells for row in rows if max(figure, unit) < len(row.cells)):
         if cells[unit].casefold() not in BLANKS and unit_in(cells[figure]) == "":
             joined = f"{cells[figure]} {cells[unit]}"

@@ -62,7 +62,7 @@ def is_empty(name: str, value: object) -> bool:
 
 def units_among(pairs: Iterable[tuple[Any, Any]]) -> dict[str, Any]:
     """Those of a whole graph's attributes that give a unit, as FNSS's `capacity_unit` does."""
-    return given(islice((pair for pair in pairs if units_of(str(pair[0]))), _MOST_UNITS))
+    return given(islice((pair for pair in pairs if units_of(str(pair[0])) is not None), _MOST_UNITS))
 
 
 def is_true(value: object) -> bool:
@@ -130,7 +130,8 @@ def read_figure(draft: Draft, kind: str, attributes: Attributes, stated: Stated,
     quantity = heading.field.holds
     value, unit = split_unit(attributes[name])
     figure = amount(value, name, place)
-    unit = unit or (heading.scale is None and (_unit_beside(name, attributes) or _unit_beside(name, draft.about))) or ""
+    if not unit and heading.scale is None:
+        unit = _unit_beside(name, quantity, attributes) or _unit_beside(name, quantity, draft.about)
     if unit:
         if (factor := scale_of(unit, quantity)) is None:
             raise InputError(f"{place}: {name}, in {quote(unit[:40])}, {unit_fault(unit, quantity)}")
@@ -147,17 +148,18 @@ def read_figure(draft: Draft, kind: str, attributes: Attributes, stated: Stated,
     return scale(figure, factor)
 
 
-@lru_cache(maxsize=4096)
-def _is_unit_of(other: str, name: str) -> bool:
-    return units_of(other) == bare(name)
-
-
-def _unit_beside(name: Name, attributes: Attributes) -> str:
-    return next((str(value) for other, value in attributes.items() if _is_unit_of(other, name.written)), "")
+def _unit_beside(name: Name, quantity: str, attributes: Attributes) -> str:
+    """A bare `unit` serves whichever figure it suits."""
+    units = {stem: str(value) for other, value in attributes.items() if (stem := units_of(other)) is not None}
+    if not units:
+        return ""
+    shared = units.get("", "")
+    return units.get(bare(name.written)) or (shared if scale_of(shared, quantity) else "")
 
 
 def report_unused(draft: Draft, kind: str, attributes: Attributes, used: Iterable[str]) -> None:
     skipped = {*_NAMING, "key", *used}
     for name, value in attributes.items():
-        if name not in skipped and any(is_figure(value, quantity) for quantity in _MEASURED):
+        figure = value.removesuffix("%") if isinstance(value, str) else value
+        if name not in skipped and any(is_figure(figure, quantity) for quantity in _MEASURED):
             draft.leave_unused(kind, name.written)

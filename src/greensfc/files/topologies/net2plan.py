@@ -1,5 +1,6 @@
 """Net2Plan's designs and traffic matrices. Links and demands run one way, and newer files hold them in layers."""
 
+import sys
 from typing import Any
 
 from ...model.errors import InputError
@@ -40,6 +41,9 @@ def read_net2plan(source: Source, draft: Draft) -> None:
             continue
         place = source.at(link.line)
         figures = {_LINK_FIGURES[name]: value for name, value in link.items() if name in _LINK_FIGURES}
+        if is_number(capacity := figures.get("capacity")) and float(str(capacity)) == sys.float_info.max:
+            del figures["capacity"]
+            draft.assume("A capacity with no limit was read as unknown.")
         speed = number(link.get("propagationSpeedInKmPerSecond", 0), "the propagation speed", place)
         if speed > 0 and "length_km" in figures:
             figures["delay_ms"] = round(amount(figures["length_km"], "the length", place) / speed * 1000, 6)

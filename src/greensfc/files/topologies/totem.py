@@ -28,9 +28,11 @@ def read_totem(source: Source, draft: Draft) -> None:
             position = {}
         add_node(draft, node.get("id", ""), given(position.items()), source.at(node.line))
     routed = {link.get("id"): _figures(link, "static/*") for link in root.findall("igp/links/link")}
+    failed = {node.get("id") for node in root.findall("topology/nodes/node") if _is_down(node)}
     down = 0
     for link in root.findall("topology/links/link"):
-        if link.findtext("status", "").upper() == "DOWN":
+        a, b = (next((each.get("node", "") for each in link.findall(end)), "") for end in ("from", "to"))
+        if _is_down(link) or failed.intersection((a, b)):
             down += 1
             continue
         figures = routed.pop(link.get("id"), {}) | _figures(link, "*")
@@ -38,10 +40,9 @@ def read_totem(source: Source, draft: Draft) -> None:
             capacity = figures[name]
             figures = {key: value for key, value in figures.items() if key not in _CAPACITIES or value != capacity}
             figures["bw"] = capacity
-        a, b = (next((each.get("node", "") for each in link.findall(end)), "") for end in ("from", "to"))
         add_link(draft, a, b, given(figures.items()), source.at(link.line), "forward")
     if down:
-        draft.assume(f"Left out {count(down, 'link')} whose status is DOWN.")
+        draft.assume(f"Left out {count(down, 'link')} that the file marks as down.")
 
 
 def parse_totem_matrix(source: Source) -> Document:
@@ -61,6 +62,10 @@ def parse_totem_matrix(source: Source) -> Document:
                 raise InputError(f"{place}: a <src> or <dst> has no id; give it its node's")
         check_count("flows", len(document.demands), source.path)
     return document
+
+
+def _is_down(item: Element) -> bool:
+    return item.findtext("status", "").upper() == "DOWN"
 
 
 def _units(root: Element) -> dict[str, str]:
