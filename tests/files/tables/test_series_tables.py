@@ -233,3 +233,8 @@ def test_counted_times_a_moment_apart_are_one_step(tmp_path, step):
 def test_an_empty_answer_of_prometheus(tmp_path):
     with pytest.raises(InputError, match="Prometheus found none"):
         read(tmp_path, '{"status": "success", "data": {"resultType": "matrix", "result": []}}')
+
+
+def test_a_row_of_a_series_with_no_values_is_not_taken_for_headings(tmp_path):
+    with pytest.raises(InputError, match="is not a traffic series"):
+        read(tmp_path, "Series,Time\nA>B,2024-03-01T10:00\nA>B,2024-03-01T10:05\n")

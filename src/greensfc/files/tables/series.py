@@ -25,6 +25,7 @@ from .options import TableOptions
 from .pairs import Named, Pair, pair_in
 from .samples import Measured, by_column, by_row, unit_named
 from .steps import gather
+from .times import parse_time
 from .unit_columns import join_units
 
 
@@ -84,9 +85,13 @@ def _find_wide(rows: Sequence[Row], grid: Grid) -> Header:
         others = [cell for cell in cells if not pair_in(cell, grid)]
         clocks = sum(1 for cell in others if understand(cell, TIMES))
         merit = len(cells) - len(others) + clocks
-        if len(others) < len(cells) > 1 and merit > best.merit and (clocks or not any(map(is_figure, others))):
+        if len(others) < len(cells) > 1 and merit > best.merit and (clocks or not any(map(_is_data, others))):
             best = Header(index, merit)
     return best
+
+
+def _is_data(cell: str) -> bool:
+    return is_figure(cell) or (cell[:1].isdigit() and parse_time(cell, "dmy") is not None)
 
 
 def _clock(grid: Grid, top: Row, columns: dict[int, Heading]) -> tuple[list[int], str]:
