@@ -115,7 +115,7 @@ def test_stated_figures_are_kept_and_gaps_are_filled():
     ]
     assert [(server.id, server.cpu, server.active_w, server.idle_w) for server in problem.servers] == [
         ("A-1", 4, 50, 30),
-        ("A-2", 4, 100, 60),
+        ("A-2", 3, 100, 60),
         ("B-1", 2, 90, 90),
     ]
     assert {function.id: function.cpu_per_mbps for function in problem.functions} == {"nat": 0.001, "Mine": 0.005}

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from math import ceil, inf
-from statistics import median_high
+from statistics import median
 
 from ..model.words import count, figure
 from .draft import Defaults, Draft, Fields, give_ids, some
@@ -32,7 +32,7 @@ def fill_blank_cpu(draft: Draft, defaults: Defaults) -> None:
     stated = [server["cpu"] for server in draft.servers if server.get("cpu")]
     blank = [server for server in draft.servers if "cpu" not in server]
     if stated and blank and defaults.server_cpu is None:
-        cpu = median_high(stated)
+        cpu = median(stated)
         needed = [_pinned_cpu(draft, server) for server in blank]
         for server, least in zip(blank, needed, strict=True):
             server["cpu"] = max(cpu, least)

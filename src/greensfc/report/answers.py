@@ -42,7 +42,7 @@ def about_growth(found: "Headroom") -> Answer:
     lines = [*_limit(f"On the {running:,} kept on", found.kept_on)]
     if found.all_on is not found.kept_on:
         lines += _limit(f"On all {count(len(problem.servers), 'server')}", found.all_on)
-    tried = f"{found.additions_tried:,} tried" + (
+    tried = f"{found.additions_tried:,} judged" + (
         f", out of {found.additions:,}" * (found.additions_tried < found.additions)
     )
     if found.addition:

@@ -43,6 +43,8 @@ class Cells:
             return [] if name == "chain" else None
         if holds == "site" and cell not in names and word in (*_ALL, "default", "other", "others"):
             return EVERY_SITE
+        if name == "service":
+            return " ".join(unguarded(cell).split())
         if holds in ("node", "site", "text"):
             if "\n" in cell:
                 raise CellError(f"{quote(cell)} runs over several lines; is a quote left open?")

@@ -4,6 +4,8 @@ One comes from each flow alone in an empty network. The other lets flows split, 
 generation: at any prices, the factor is at most the worth of all capacity over the cost of each flow's cheapest route.
 """
 
+from collections.abc import Sequence
+from itertools import compress
 from math import inf
 from time import monotonic
 from typing import NamedTuple
@@ -32,10 +34,14 @@ _STEEPNESS = 8
 _FADING = 0.55
 
 
+Routes = Sequence[tuple[int, Array]]  # Each a flow, and its steps.
+
+
 class Ceiling(NamedTuple):
     factor: float
     flow: str | None  # The one that cannot grow further even alone, if that is the limit.
     blame: dict[tuple[str, ...], float]  # Shares of the limit, by ("link", A, B), ("cpu", ID) or ("memory", ID).
+    routes: Routes = ()  # Those of the best split that was found.
 
 
 class Relaxation:
@@ -54,14 +60,16 @@ class Relaxation:
         self.names += [(kind, server.id) for kind in ("cpu", "memory") for server in problem.servers]
 
     def ceiling(self, seconds: float, hint: Ceiling | None = None, enough: float = 0) -> Ceiling:
-        """The work ends once the factor is known to be at most `enough`. A `hint` gives the first prices."""
+        """The work ends once the factor is known to be at most `enough`. A `hint` gives the first prices and routes."""
         end = monotonic() + seconds
         if hint and hint.flow and (alone := self._alone([hint.flow], MOST_FACTOR, end))[0] <= enough:
             return Ceiling(*alone, {})
-        factor, shares = self._split(end, hint, enough)
+        factor, shares, routes = self._split(end, hint, enough)
         blame = {name: float(share) for name, share in zip(self.names, shares, strict=True) if share > 1e-6}
         flows = sorted(self.problem.flows, key=lambda flow: -(flow.rate_mbps or 0)) if factor > enough else []
-        return Ceiling(*self._alone([flow.id for flow in flows], factor, max(end, monotonic() + seconds / 4)), blame)
+        return Ceiling(
+            *self._alone([flow.id for flow in flows], factor, max(end, monotonic() + seconds / 4)), blame, routes
+        )
 
     def _alone(self, flows: list[str], most: float, end: float) -> tuple[float, str | None]:
         net = self.net._replace(flows=self.net.flows.copy())
@@ -84,8 +92,8 @@ class Relaxation:
                 low, most = (middle, most) if may_fit(index[name], middle) else (low, middle)
         return most, worst
 
-    def _split(self, end: float, hint: Ceiling | None, enough: float) -> tuple[float, Array]:
-        """The least limit found, and the shares of it that prove it."""
+    def _split(self, end: float, hint: Ceiling | None, enough: float) -> tuple[float, Array, Routes]:
+        """The least limit found, the shares of it that prove it, and the routes in use."""
         flows, rows = len(self.net.flows), len(self.limits)
         usable = np.isfinite(self.limits) & (self.limits > 1e-6)
         usable[self.net.of_servers] &= self.net.may_host.any(axis=1)
@@ -93,31 +101,32 @@ class Relaxation:
         shares = shares if shares.any() else usable / max(usable.sum(), 1)
         master = _master(flows, rows)
         best, best_shares, reached = MOST_FACTOR, np.zeros(rows), 0.0
-        known: set[tuple[int, bytes]] = set()
-        weight = 1.0
+        columns: dict[tuple[int, bytes], tuple[int, Array]] = {}
+        in_use = hint.routes if hint else ()
+        weight = _FADING if in_use else 1.0
         while True:
             cost, routes = self._cheapest(shares)
             if cost and shares.sum() / cost < best:
                 best, best_shares = shares.sum() / cost, shares / shares.sum()
             if best <= max(enough, reached * (1 + PRECISION)) or monotonic() > end:
-                return best, best_shares
-            fresh = [(flow, steps) for flow, steps in routes if (flow, steps.tobytes()) not in known]
-            known.update((flow, steps.tobytes()) for flow, steps in fresh)
-            for flow, steps in fresh:
-                used, amounts = self._uses(flow, steps)
-                master.addCol(0, 0, inf, len(used) + 1, np.append(flow, flows + used), np.append(1, amounts))
+                break
+            known = len(columns)
+            for flow, steps in (*in_use, *routes):
+                if (key := (flow, steps.tobytes())) not in columns:
+                    columns[key] = flow, steps
+                    used, amounts = self._uses(flow, steps)
+                    master.addCol(0, 0, inf, len(used) + 1, np.append(flow, flows + used), np.append(1, amounts))
             master.setOptionValue("time_limit", master.getRunTime() + max(end - monotonic(), 0.01))
             master.run()
-            if master.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-                return best, best_shares
+            if master.getModelStatus() != highspy.HighsModelStatus.kOptimal or (len(columns) == known and not weight):
+                break
             solution, fullest = master.getSolution(), max(master.getInfo().objective_function_value, 1 / MOST_FACTOR)
-            reached = 1 / fullest
-            duals = np.maximum(-np.array(solution.row_dual[flows:]), 0)
-            if not fresh and not weight:
-                return best, best_shares
+            reached, in_use = 1 / fullest, list(compress(columns.values(), solution.col_value[1:]))
             by_load = usable * np.exp(_STEEPNESS * np.array(solution.row_value[flows:]) / fullest)
-            weight = weight * _FADING if fresh and by_load.any() else 0
+            weight = weight * _FADING if len(columns) > known and by_load.any() else 0
+            duals = np.maximum(-np.array(solution.row_dual[flows:]), 0)
             shares = (1 - weight) * duals + weight * by_load / (by_load.sum() or 1)
+        return best, best_shares, in_use
 
     def _cheapest(self, shares: Array) -> tuple[float, list[tuple[int, Array]]]:
         """A lower bound on what all flows cost at these prices, and their routes."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import takewhile
 from time import monotonic
 from typing import Any, NamedTuple
 
@@ -108,10 +109,10 @@ def headroom(
     base, seconds = as_planned(problem, plan), time_limit or DEFAULT_SECONDS
     search = _Search(plan, kinds, seed, seconds)
     running = {entry.server for entry in plan.servers if entry.state != "off"}
-    kept_on, ceiling = search.limit(only_servers(base, running), plan.settings.horizon, search.until(0.25))
+    kept_on, ceiling = search.limit(only_servers(base, running), plan.settings.horizon, search.until(0.22))
     all_on = kept_on
     if len(running) < len(base.servers) or plan.settings.horizon == "short":
-        all_on, ceiling = search.limit(base, "long", search.until(0.58), kept_on)
+        all_on, ceiling = search.limit(base, "long", search.until(0.52), kept_on)
     candidates = candidates_for(base, gather(all_on.problem, all_on.plan), ceiling)
     addition, tried = search.best_of(base, candidates, all_on, ceiling)
     return Headroom(problem, plan, kinds, kept_on, all_on, addition, tried, len(candidates))
@@ -157,37 +158,24 @@ class _Search:
     def best_of(
         self, base: Problem, candidates: list[Candidate], all_on: Limit, ceiling: Ceiling
     ) -> tuple[Addition | None, int]:
-        """With the number that there was time to try."""
-        best, end = None, self.until(1)
-        # Where the limit is nearly proven, an addition that leaves it in place is more likely to help only by luck.
-        floor = ceiling.factor * (1 + PRECISION) if ceiling.factor < all_on.factor * _NEAR else 0
-        unlikely = []
-        tried = 0
-        for candidate in candidates:
-            if monotonic() + self.prober.seconds > end:
-                break
-            tried += 1
-            least = (best.limit if best else all_on).factor * _GAIN
+        """With the number that there was time to judge. Those that raise the proven limit most are tried first."""
+        end = self.until(1)
+        judge_until = (monotonic() + end) / 2
+        judged = []
+        for candidate in takewhile(lambda _: monotonic() < judge_until, candidates):
             problem = candidate.apply(base)
-            raised = Relaxation(problem, "long").ceiling((end - monotonic()) / 3, ceiling, max(floor, least))
-            if raised.factor <= max(floor, least):
-                unlikely += [(candidate.text, problem)] if raised.factor > least else []
-            elif limit := self._beyond(problem, raised, least, all_on.plan):
-                best = Addition(candidate.text, limit)
-                floor = max(floor, raised.factor * (1 + PRECISION) if raised.factor < limit.factor * _NEAR else 0)
-        for text, problem in () if best else unlikely:
-            if monotonic() + self.prober.seconds > end:
+            # One that leaves the limit where it is needs no closer look.
+            same = ceiling.factor * (1 + PRECISION)
+            raised = Relaxation(problem, "long").ceiling((end - monotonic()) / 4, ceiling, same)
+            judged.append((candidate.text, problem, raised))
+        best = None
+        for text, problem, raised in sorted(judged, key=lambda each: -rounded(each[2].factor, 3, up=False)):
+            factor = rounded((best.limit if best else all_on).factor * _GAIN, 3, up=True)
+            if factor >= raised.factor or monotonic() > end:
                 break
-            least = (best.limit if best else all_on).factor * _GAIN
-            raised = Relaxation(problem, "long").ceiling((end - monotonic()) / 3, ceiling, least)
-            if raised.factor > least and (limit := self._beyond(problem, raised, least, all_on.plan)):
-                best = Addition(text, limit)
-        return best, tried
-
-    def _beyond(self, problem: Problem, ceiling: Ceiling, least: float, start: Plan) -> Limit | None:
-        factor = rounded(least, 3, up=True)
-        plan = self.prober.probe(problem, "long", factor, start).plan
-        return self._climb(problem, "long", ceiling, factor, plan, self.until(1)) if plan else None
+            if plan := self.prober.probe(problem, "long", factor, all_on.plan).plan:
+                best = Addition(text, self._climb(problem, "long", raised, factor, plan, end))
+        return best, len(judged)
 
 
 def _cause(problem: Problem, plan: Plan, ceiling: Ceiling) -> str:

@@ -89,7 +89,7 @@ class _Search:
         )
         admitted = {route.flow for route in plan.routes}
         is_whole = admitted >= wanted and all(route.flow in admitted for route in self.plan.routes)
-        return Remedy(", and ".join(change.text for change in changes), problem, plan) if is_whole else None
+        return Remedy("; and ".join(change.text for change in changes), problem, plan) if is_whole else None
 
     def relieved(self) -> Iterator[list[Change]]:
         """Lift one kind of limit, or failing that several, and see what the route that then fits needs."""

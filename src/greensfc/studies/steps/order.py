@@ -145,7 +145,7 @@ class _Migration:
             users = [route for route in carried if part in now.parts_of(route)]
             doomed = self._doomed(part)
             leaving = [route for route in users if any((stop.server, stop.function) == doomed for stop in route.stops)]
-            if any([self._park(route, part, blocking) for route in leaving]):
+            if sum(self._park(route, part, blocking) for route in leaving):
                 return True
             if any(self._park(route, part, blocking) for route in users):
                 return True
