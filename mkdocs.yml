@@ -45,6 +45,7 @@ nav:
       - Drive real equipment: how-to/hardware.md
   - Reference:
       - Commands: reference/commands.md
+      - Questions about a plan: reference/questions.md
       - The library: reference/library.md
       - Algorithms: reference/algorithms.md
       - File formats: reference/formats.md

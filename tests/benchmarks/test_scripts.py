@@ -63,6 +63,7 @@ def headings_in_the_manual(script, parts):
         ("heuristics.py", "rivals scaling large", "--flows 2"),
         ("grr.py", "scenarios", "--time-limit 0.1 --only scenario3"),
         ("replay.py", "generated", "--seeds 1 --steps 2"),
+        ("questions.py", "", "--problem scenario3 --time-limit 0.1"),
         ("service.py", "", "--flows 20 --rounds 1"),
         pytest.param("rules.py", "", "--problem scenario3 --rounds 1", marks=NEEDS_SWITCHES),
         pytest.param("failover.py", "", "--only ring --survive none --kills 1 --boot 0.1", marks=NEEDS_LAB),
@@ -114,7 +115,7 @@ def test_each_server_fails_in_turn_in_the_series_that_is_given(tmp_path):
 
 def test_every_topology_format_is_measured(tmp_path):
     [(_, rows)] = TABLE.findall(run("topologies.py --nodes 20", tmp_path))
-    assert len(rows.splitlines()) == 6
+    assert len(rows.splitlines()) == 13
 
 
 def test_every_stage_of_a_plan_is_timed(tmp_path):

@@ -3,6 +3,7 @@
 GREENSFC_EXAMPLES_BIN names the `bin` folder of another environment to run them in. CI gives that of the built wheel.
 """
 
+import csv
 import os
 import re
 import shlex
@@ -18,7 +19,7 @@ from support.reference import CHECKOUT
 import greensfc
 
 BIN = Path(os.environ.get("GREENSFC_EXAMPLES_BIN") or Path(sys.executable).parent)
-ALPINE = CHECKOUT / "docs/start/alpine"
+KARST = CHECKOUT / "docs/start/karst"
 # `.ci/run` does these itself.
 SETUP = ("make ", "pip install ")
 CHECK_THE_PLAN = "assert greensfc.check(problem, plan) == []"
@@ -43,6 +44,7 @@ def run(*arguments):
     done = subprocess.run(arguments, capture_output=True, text=True, timeout=PATIENCE_S)
     status = 3 if "# exits with 3" in arguments[-1] else 0
     assert done.returncode == status, f"{arguments[-1]}\n{done.stdout}{done.stderr}"
+    return done.stdout
 
 
 def serve(command):
@@ -63,11 +65,13 @@ def serve(command):
 def run_commands(page):
     commands = [line for line in blocks(page, "sh").splitlines() if not line.startswith(SETUP)]
     assert len(commands) >= 4
+    printed = ""
     for command in commands:
         if command.startswith("greensfc serve "):
             serve(command)
         else:
-            run("sh", "-c", command)
+            printed += run("sh", "-c", command)
+    return " ".join(printed.split())
 
 
 @pytest.mark.slow
@@ -78,12 +82,22 @@ def test_the_commands_and_the_python_run(page):
 
 
 @pytest.mark.slow
-def test_the_tutorial_runs_and_gives_the_stated_watts():
-    shutil.copytree(ALPINE, ".", dirs_exist_ok=True)
-    run_commands("docs/start/tutorial.md")
-    planned_w = greensfc.load_plan("plan.json").summary.power_w
-    all_active_w = sum(server.active_w for server in greensfc.load("alpine.yaml").servers)
-    assert f"on {planned_w:.0f} W, against {all_active_w:.0f} W" in read("docs/start/tutorial.md")
+def test_the_tutorial_runs_and_gives_the_stated_answers():
+    page = "docs/start/tutorial.md"
+    shutil.copytree(KARST, ".", dirs_exist_ok=True)
+    printed = run_commands(page)
+    for stated in (re.search(r"^Saving .*", read(page), re.M)[0], re.search(r"`(splitting .*?)`", read(page))[1]):
+        assert " ".join(stated.split()) in printed
+    for words in ("Why is server", "Without it", "Best addition", "no flow is lost"):
+        assert words in printed
+    with open("steps.csv", encoding="utf-8-sig") as file:
+        assert {row["valid"] for row in csv.DictReader(file)} == {"True"}
+
+
+@pytest.mark.slow
+def test_the_python_of_the_questions_runs():
+    run("sh", "-c", "greensfc example > abilene.yaml")
+    run("python", "-c", blocks("docs/reference/questions.md", "python"))
 
 
 @pytest.mark.slow
@@ -99,4 +113,4 @@ def test_the_page_on_carbon_runs_and_gives_the_stated_figures():
 
 @pytest.mark.parametrize("name", ["flows.csv", "servers.csv"])
 def test_the_tutorial_shows_its_tables_as_they_are(name):
-    assert (ALPINE / name).read_text(encoding="utf-8") in read("docs/start/tutorial.md")
+    assert (KARST / name).read_text(encoding="utf-8") in read("docs/start/tutorial.md")

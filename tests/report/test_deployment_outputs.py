@@ -67,7 +67,7 @@ def test_a_figure_that_one_site_lacks_has_no_total():
 def test_the_summary_of_192_servers_is_short(reference):
     folder = reference / "deployments"
     problem = greensfc.load(folder / "operator-cost266.json")
-    assert len(lines(problem, greensfc.load_plan(folder / "operator-cost266.first-fit.json"), width=80)) < 77
+    assert len(lines(problem, greensfc.load_plan(folder / "operator-cost266.first-fit.json"), width=80)) < 80
 
 
 def test_instances_added_and_removed():

@@ -140,7 +140,7 @@ def test_names_with_markup_stay_text(show):
     page = show(renamed(problem_data()), renamed(without_loop("why")), renamed(plan_data()))
     page.locator("#rows button").first.click()
     assert page.locator("i").count() == 0
-    assert page.title().startswith("line" + markup)
+    assert page.title().startswith("Service chain plan for line" + markup)
     assert page.locator("#detail li").first.inner_text() == f"fw{markup} on b1{markup} at Bern{markup}"
     for part in ("h1", "#stops", "#rejections", "#changes", "#fullest"):
         expect(page.locator(part)).to_contain_text(markup)

@@ -60,7 +60,7 @@ def test_a_route_that_overloads_is_not_booked_and_every_flow_gets_a_reason():
         problem.model_copy(update={"flows": flows}), lambda planner: answers.append(planner.add(route))
     )
     assert answers == [False]
-    assert "has no room" in plan.rejected[0].reason
+    assert "larger than any server" in plan.rejected[0].reason
     assert plan.rejected[1].reason == "the algorithm did not place it, though it fits"
 
 

@@ -14,6 +14,7 @@ from .servers import cores_needed, name_servers
 MACHINE = {"cpu": 64, "idle_w": 57, "active_w": 81, "peak_w": 268}
 # More servers than this would slow a plan down, and tell no more.
 _MOST_SERVERS = 2000
+_WHY_CLUSTERS = " Where the largest flow needs that, --split-mbps allows single machines."
 
 
 def add_servers(draft: Draft, paths: Paths, defaults: Defaults) -> None:
@@ -61,12 +62,12 @@ def _give_figures(draft: Draft, joined: int, defaults: Defaults) -> str:
         del figures["active_w"], figures["peak_w"]
     for server in draft.servers:
         server.update(figures)
-    what = "a machine" if joined == 1 else f"{joined:,} machines, taken as one (--split-mbps may allow fewer),"
+    what = "a machine" if joined == 1 else f"a cluster of {joined:,} machines"
     draw = (
         "" if defaults.server_w is not None else f" and {MACHINE['active_w']} to {MACHINE['peak_w']} W, after SPECpower"
     )
     enough = f"the flows need at most {defaults.load:.0%} of them all (--server-cpu, --load)"
-    return f" Each is {what} of {MACHINE['cpu']} cpu{draw}; {enough}."
+    return f" Each is {what} of {MACHINE['cpu']} cpu{draw}; {enough}." + (_WHY_CLUSTERS if joined > 1 else "")
 
 
 def _groups_kept_apart(draft: Draft) -> int:

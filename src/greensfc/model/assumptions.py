@@ -9,6 +9,7 @@ _ALARMS = ("Load: ", "out of scale", "a slip for", "did you mean")
 _SIGNS = (
     "are invented", "state no unit", "for any function at", "no stated capacity", "W per cpu", "no stated cost",
     "a service from the catalogue", "with no unit", "No unit is stated", "one-way", "each way", "CPU cost",
+    "(--split-mbps)", "at no load",
     "were not used", "ignored the",
 )  # fmt: skip
 

@@ -42,12 +42,12 @@ def about_growth(found: "Headroom") -> Answer:
     lines = [*_limit(f"On the {running:,} kept on", found.kept_on)]
     if found.all_on is not found.kept_on:
         lines += _limit(f"On all {count(len(problem.servers), 'server')}", found.all_on)
-    tried = f"{found.additions_tried:,} judged" + (
-        f", out of {found.additions:,}" * (found.additions_tried < found.additions)
-    )
+    tried = f"{found.additions_tried:,} of {found.additions:,} judged"
     if found.addition:
         lines.append(("Best addition", f"{found.addition.text}, with all servers on (found; {tried})"))
         lines += _limit("With it", found.addition.limit)
+        is_proven = found.all_on.at_most is not None and found.addition.limit.factor > found.all_on.at_most
+        lines.append(("  the gain", "is proven" if is_proven else "is not proven: a longer search may match it"))
     else:
         lines.append(("Best addition", f"no one server or doubled link was found to help by 1% or more ({tried})"))
     scope = ["all admitted flows grow alike, and may be moved"]

@@ -60,10 +60,11 @@ class Obstacles:
         else:
             best = int((self._free_cpu(hosts, tidy=False) - cpu).argmax())
             need, most, unit = load + cpu[best] * self.net.server_share / STRETCH, self._free_cpu(hosts[best]), "cpu"
-        divisible = load > 0 or sum(self._added(flow, hosts[best], np.array([function])).values()) > 1
-        return (
-            f"it needs {need:.5g} {unit}, and the most that one can give is {_figure(most)} "
-            f"({self.problem.servers[hosts[best]].id})" + ("; --split-mbps splits it" if divisible else "")
+        added = int(sum(self._added(flow, hosts[best], np.array([function])).values()))
+        purpose = f" for {count(added, 'more instance')}" if added else ""
+        room = f"the most that one can give is {_figure(most)} ({self.problem.servers[hosts[best]].id})"
+        return f"it needs {need:.5g} {unit}{purpose}, and {room}" + (
+            "; --split-mbps splits it" if load or added > 1 else ""
         )
 
     def on_route(self, flow: int, steps: Array) -> list[str]:

@@ -21,7 +21,7 @@ from ...routing.compiled import Array
 from ...routing.costs import hop_costs
 from ...routing.labels import COST_NOISE, new_workspace
 from ...routing.router import find_route
-from ...routing.steps import function_of, server_of
+from ...routing.steps import function_of, is_crossing, is_stop, server_of
 
 MOST_FACTOR = 1e6
 PRECISION = 0.004
@@ -151,7 +151,7 @@ class Relaxation:
     def _uses(self, flow: int, steps: Array) -> tuple[Array, Array]:
         """The rows that a route loads, and by what share of each."""
         net, row = self.net, self.net.flows[flow]
-        arcs, stops = steps[steps >= 0], steps[steps < 0]
+        arcs, stops = steps[is_crossing(steps)], steps[is_stop(steps)]
         servers, functions = len(net.arcs) + server_of(stops), function_of(stops)
         loads = np.zeros(len(self.limits))
         np.add.at(loads, arcs, row["rate"])

@@ -26,6 +26,7 @@ from .variants import (
 )
 
 DEFAULT_SECONDS = 18.0
+_SHARE_OF_A_PROBE = 1 / 24
 # Found and proven figures this near are taken to have the same cause.
 _NEAR = 1.15
 # An addition counts once it gives this much more.
@@ -107,7 +108,9 @@ def headroom(
         ),
     )
     base, seconds = as_planned(problem, plan), time_limit or DEFAULT_SECONDS
-    search = _Search(plan, kinds, seed, seconds)
+    prober = Prober(plan, kinds, seed, seconds * _SHARE_OF_A_PROBE)
+    prober.probe(base, plan.settings.horizon, 1, plan)  # Loads or compiles the solver before the clock starts.
+    search = _Search(plan, prober, seconds)
     running = {entry.server for entry in plan.servers if entry.state != "off"}
     kept_on, ceiling = search.limit(only_servers(base, running), plan.settings.horizon, search.until(0.22))
     all_on = kept_on
@@ -119,9 +122,9 @@ def headroom(
 
 
 class _Search:
-    def __init__(self, plan: Plan, survive: tuple[FailureKind, ...], seed: int, seconds: float) -> None:
+    def __init__(self, plan: Plan, prober: Prober, seconds: float) -> None:
         self.plan, self.seconds = plan, seconds
-        self.prober = Prober(plan, survive, seed, seconds / 24)
+        self.prober = prober
         self.began = monotonic()
 
     def until(self, share: float) -> float:

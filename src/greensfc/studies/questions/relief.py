@@ -68,11 +68,13 @@ def _new_servers(problem: Problem, flow: Flow) -> Problem:
 
 def _direct_link(problem: Problem, flow: Flow) -> Problem:
     """As slow as the slowest link, since its length is unknown."""
-    ends = flow.source, flow.target
-    if flow.source == flow.target or {ends, ends[::-1]} & problem.arcs().keys():
+    arcs, ends = problem.arcs(), (flow.source, flow.target)
+    missing = [arc for arc in (ends, ends[::-1]) if arc not in arcs]
+    if flow.source == flow.target or not missing:
         return problem
     delay = max((link.delay_ms for link in problem.links), default=1)
-    link = Link(source=flow.source, target=flow.target, capacity_mbps=LARGEST, delay_ms=delay)
+    source, target = missing[0]
+    link = Link(source=source, target=target, capacity_mbps=LARGEST, delay_ms=delay, directed=len(missing) == 1)
     return problem.model_copy(update={"links": [*problem.links, link]})
 
 

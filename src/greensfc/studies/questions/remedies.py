@@ -4,13 +4,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial, reduce
 from itertools import combinations
+from statistics import fmean
 from time import monotonic
 
 from ...model.errors import InputError
 from ...model.plan import Plan, Route
 from ...model.problem import Flow, Problem
 from ...model.splitting import parts_of, split_flow
-from ...solvers.solve import solve
+from ...solvers.solve import RATE_WHEN_NONE_IS_KNOWN_MBPS, solve
 from .relief import RELIEFS, Change, changes_for
 from .variants import as_planned, beside, reason_in, rounded, scaled_flow, with_item, without_draw
 
@@ -40,7 +41,9 @@ class FlowAnswer:
 def explain_flow(problem: Problem, plan: Plan, flow: Flow, seed: int, time_limit: float | None) -> FlowAnswer:
     if any(route.flow == flow.id for route in plan.routes):
         return FlowAnswer(problem, plan, flow, None)
-    search = _Search(problem, plan, flow, time_limit or DEFAULT_SECONDS)
+    booked = flow if flow.rate_mbps is not None else flow.model_copy(update={"rate_mbps": _estimate(problem, plan)})
+    rated = with_item(problem, "flows", flow.id, rate_mbps=booked.rate_mbps)
+    search = _Search(rated, plan, booked, time_limit or DEFAULT_SECONDS)
     if flow.id not in {each.id for each in search.base.flows}:
         return FlowAnswer(problem, plan, flow, reason_in(plan, flow.id))
     as_it_is = search.added(search.base)
@@ -50,6 +53,13 @@ def explain_flow(problem: Problem, plan: Plan, flow: Flow, seed: int, time_limit
     found = [*map(search.remedy, [*search.relieved(), *search.split(), *search.slowed()])]
     remedies = [search.replanned(seed), *found]
     return FlowAnswer(problem, plan, flow, reason_in(as_it_is, flow.id), tuple(filter(None, remedies)))
+
+
+def _estimate(problem: Problem, plan: Plan) -> float:
+    """What the plan booked for flows that have no rate, or would have."""
+    booked = [route.assumed_mbps for route in plan.routes if route.assumed_mbps is not None]
+    known = [flow.rate_mbps for flow in problem.flows if flow.rate_mbps is not None]
+    return fmean(booked or known or [RATE_WHEN_NONE_IS_KNOWN_MBPS])
 
 
 class _Search:
@@ -97,7 +107,9 @@ class _Search:
         enough: list[set[object]] = []
         for size in range(1, len(RELIEFS) + 1):
             for reliefs in combinations(RELIEFS, size):
-                if (known and (size > 2 or monotonic() > self.end)) or any(each <= set(reliefs) for each in enough):
+                if (known and size > (2 if monotonic() < self.end else 1)) or any(
+                    each <= set(reliefs) for each in enough
+                ):
                     continue
                 relieved = reduce(lambda problem, relief: relief(problem, self.flow), reliefs, self.base)
                 is_bounded = self.flow.max_delay_ms is not None
