@@ -274,6 +274,11 @@ def test_words_of_planners():
     assert "ignored the column 'Status'" in notes(imported(servers="Site,Status\nA,ordered\nB,on\n"))
 
 
+def test_other_headings_of_planners():
+    problem = imported(flows="Application,From,To,Chain\nPACS,A,B,fw\n", servers="Site,Installed VNFs\nA,fw\n")
+    assert (problem.flows[0].id, problem.servers[0].functions) == ("PACS", ("fw",))
+
+
 def test_one_fault_down_a_column_is_one_message():
     rows = "".join(f"A,B,class{index % 2},{index}\n" for index in range(200))
     with pytest.raises(InputError) as caught:

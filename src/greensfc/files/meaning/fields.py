@@ -63,6 +63,9 @@ _REPLY_WORDS = (
     " reverserate reversetraffic reversebandwidth responsetraffic"
 )
 _ALLOWED_NODES = "allowednodes allowedsites allowedlocations onlyat"
+_WHAT_IT_RUNS = [
+    verb + noun for verb in ("installed", "deployed", "hosted", "running", "network") for noun in ("vnfs", "functions")
+]
 _MEMORY_WORDS = "memory ram mem memorysize ramsize"
 RISKS = Field(
     "risks",
@@ -80,7 +83,7 @@ FLOWS = (
     Field("ordered", "flag"),
     Field("max_delay_ms", "delay", _BOUND_WORDS),
     Field("priority", "count", "prio weight"),
-    Field("service", "text", "servicename"),  # Names flows that have no id, and may repeat.
+    Field("service", "text", "servicename application app"),  # Names flows that have no id, and may repeat.
     Field("match", "match", "packetmatch"),
     Field("return_mbps", "rate", _REPLY_WORDS, with_unit="response responses responserate reverse back", wary=True),
     Field("serve_at", "places", f"servedat processat processedat servicesites {_ALLOWED_NODES}", wary=True),
@@ -103,7 +106,7 @@ SERVERS = (
         " poweratfullload maxpowerdraw maximumpowerdraw peakpowerdraw maxpowerconsumption maxconsumption",
         with_unit="max maximum fullload",
     ),
-    Field("functions", "list", "function vnfs"),
+    Field("functions", "list", " ".join(["function vnfs", *_WHAT_IT_RUNS])),
     Field("slots", "count"),
     Field("state", "state", "powerstate powerstatus status operationalstatus poweredon"),
     Field("boot_s", "duration", "boot boottime"),
