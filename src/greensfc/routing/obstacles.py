@@ -63,9 +63,9 @@ class Obstacles:
         added = int(sum(self._added(flow, hosts[best], np.array([function])).values()))
         purpose = f" for {count(added, 'more instance')}" if added else ""
         room = f"the most that one can give is {_figure(most)} ({self.problem.servers[hosts[best]].id})"
-        return f"it needs {need:.5g} {unit}{purpose}, and {room}" + (
-            "; --split-mbps splits it" if load or added > 1 else ""
-        )
+        given = self.problem.flows[flow]
+        may_split = (load or added > 1) and given.rate_mbps and not given.match
+        return f"it needs {need:.5g} {unit}{purpose}, and {room}" + ("; --split-mbps splits it" if may_split else "")
 
     def on_route(self, flow: int, steps: Array) -> list[str]:
         stops = steps[is_stop(steps)]

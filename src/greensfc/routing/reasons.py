@@ -138,12 +138,16 @@ class Explainer:
         return f"{self._no_room(index)}; {full} of {len(self.net.arcs)} link directions are too full for it"
 
     def _function_without_room(self, index: int) -> str | None:
-        hosts = {function: np.flatnonzero(self._hosts(index, function)) for function in chain_of(self.net, index)}
-        for function, servers in hosts.items():
-            if excess := self.own_limits.excess(index, function, servers):
+        chain = chain_of(self.net, index)
+        for position, function in enumerate(chain):
+            if lack := self.obstacles.of_hosts(index, function, np.flatnonzero(self._hosts(index, function))):
+                no_room = f"function {self.problem.functions[function].id} has no room{self._sites(index)}: {lack}"
+                return self._too_large(index, chain[position:]) or no_room
+        return None
+
+    def _too_large(self, index: int, functions: Array) -> str | None:
+        for function in functions:
+            if excess := self.own_limits.excess(index, function, np.flatnonzero(self._hosts(index, function))):
                 name = self.problem.functions[function].id
                 return f"it is larger than any server that may run {name}{self._sites(index)}: {excess}"
-        for function, servers in hosts.items():
-            if lack := self.obstacles.of_hosts(index, function, servers):
-                return f"function {self.problem.functions[function].id} has no room{self._sites(index)}: {lack}"
         return None
