@@ -11,6 +11,8 @@ from typer.testing import CliRunner
 
 import greensfc
 from greensfc.cli.main import app
+from greensfc.model.savings import Saving
+from greensfc.report.savings import yearly
 
 EVIL = "<img src=x onerror=alert(1)>"
 
@@ -68,6 +70,18 @@ def test_no_saving_is_claimed_from_dropping_flows():
     assert "Not claimed" in Path("r.html").read_text() and "kWh a year" not in Path("r.html").read_text()
     assert "Rejected flows: the delay bound (2 flows, 2 Mbit/s)" in shown and "link A>B is full (1 flow" in shown
     assert "0 W (0.0%) against today's 180 W" in plan("--from", "plan.json").stdout  # That rejects them too.
+
+
+def test_no_saving_is_claimed_from_dropping_parts_of_a_flow():
+    write()
+    plan()
+    shown = plan("--from", "plan.json", "--split-mbps", "40", "--max-link-utilization", "50%").stdout
+    assert "none is claimed against today's 180 W" in shown
+
+
+def test_fewer_watts_may_cost_more_money():
+    saving = Saving("today", 200, power_w=100, share=0.5, kwh_a_year=876, cost_a_year=-50, carbon_kg_a_year=9)
+    assert yearly(saving) == "876 kWh and 9 kg CO2 a year, but adds 50 in money"
 
 
 def test_a_nearly_full_plan_is_warned_of_and_the_flags_keep_room():

@@ -30,8 +30,9 @@ def measure_savings(problem: Problem, plan: Plan, facts: Facts, previous: Plan |
     savings = []
     if previous:
         before = Totals(*(getattr(previous.summary, name) for name in Totals._fields))
-        is_fair = rejected.isdisjoint(route.flow for route in previous.routes)
-        savings.append(_saving(Saving("today", before.power_w), before, facts.totals, is_fair and bool(plan.routes)))
+        # A flow that the plan in force does not name may be one of its own, split or renamed.
+        is_fair = rejected <= {entry.flow for entry in previous.rejected} and bool(plan.routes or not rejected)
+        savings.append(_saving(Saving("today", before.power_w), before, facts.totals, is_fair))
     elif states_today(problem):
         before = _today(problem, plan, facts)
         savings.append(_saving(Saving("today", before.power_w), before, facts.totals, not rejected))

@@ -21,8 +21,17 @@ def yearly(saving: Saving) -> str:
     """Such as `4,470 kWh, 1,120 in money and 1,560 kg CO2 a year`."""
     figures = ((saving.kwh_a_year, "kWh"), (saving.cost_a_year, "in money"), (saving.carbon_kg_a_year, "kg CO2"))
     sign = -1 if (saving.power_w or 0) < 0 else 1
-    *others, last = (f"{figure(sign * value + 0.0)} {unit}" for value, unit in figures if value is not None)
-    return f"{', '.join(others)} and {last} a year" if others else f"{last} a year"
+    known = [(sign * value, f"{figure(abs(value))} {unit}") for value, unit in figures if value is not None]
+    text = f"{_listed([words for value, words in known if value >= 0])} a year"
+    # Where tariffs differ by site, fewer watts may cost more.
+    if opposite := [words for value, words in known if value < 0]:
+        text += f", but {'saves' if sign < 0 else 'adds'} {_listed(opposite)}"
+    return text
+
+
+def _listed(parts: Sequence[str]) -> str:
+    *others, last = parts
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def sentences(savings: Sequence[Saving], facts: Facts) -> Iterator[str]:

@@ -103,8 +103,12 @@ def _totals(problem: Problem, plan: Plan, facts: Facts) -> Lines:
 
 
 def _savings(problem: Problem, plan: Plan, facts: Facts, previous: Plan | None) -> Lines:
-    for number, sentence in enumerate(savings.sentences(measure_savings(problem, plan, facts, previous), facts)):
+    found = measure_savings(problem, plan, facts, previous)
+    for number, sentence in enumerate(savings.sentences(found, facts)):
         yield "" if number else "Saving", sentence
+    # With rejections, the line for power has no saving to mark.
+    if plan.rejected and found[0].power_w is not None and has_invented_watts(problem):
+        yield "", savings.ILLUSTRATIVE
 
 
 def _deployment(problem: Problem, facts: Facts, limit: int | None) -> Lines:
