@@ -2,7 +2,7 @@
 
 import pytest
 from support.planning import seeds
-from support.tiny import deployed_problem, tiny_problem
+from support.tiny import deployed_problem, tiny_problem, written_problem
 
 import greensfc
 from greensfc import Problem
@@ -113,3 +113,23 @@ def test_from_stated_states_the_new_runs_before_the_old_goes():
         "5. Stop fw on old",
         "6. Power off server old",
     ]
+
+
+def test_the_short_horizon_knows_no_slots():
+    data = written_problem({"AB": {}}, {"A1": {"slots": 1}}, [{"target": "B", "chain": ["fw", "nat"]}])
+    problem = Problem.model_validate(data)
+    steps = list_steps(problem, greensfc.solve(problem, "3r", horizon="short"))
+    assert steps and not any(step.fault for step in steps)
+
+
+def test_a_limit_that_is_broken_today_is_told_apart():
+    problem, before, _ = swap(["z"])
+    shrunk = problem.servers[0].model_copy(update={"cpu": 0.5})
+    problem = problem.model_copy(update={"servers": [shrunk, *problem.servers[1:]]})
+    steps = list_steps(problem, greensfc.solve(problem, "3r"), before)
+    assert steps[0].fault.endswith("broken today too") and not steps[-1].fault
+
+
+def test_a_search_that_gives_up_still_reaches_the_plan(monkeypatch):
+    monkeypatch.setattr("greensfc.studies.steps.order._MOST_LOOKS", 1)
+    assert replay(*swap([]))

@@ -2,10 +2,9 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 
 from ...model.check import reservation_faults
-from ...model.plan import Plan, Route
+from ...model.plan import Horizon, Plan, Route
 from ...model.problem import Problem, Server
 from ...model.rules import arc_load_faults, check_route, server_load_faults
 from ...model.usage import Tally, Usage, fewest_instances, measure_instances, measure_usage, reserved_by
@@ -30,8 +29,8 @@ def sound_routes(problem: Problem, plan: Plan) -> list[Route]:
 
 
 class Deployment:
-    def __init__(self, problem: Problem, counts: Counts, routes: Iterable[Route]) -> None:
-        self.problem, self.counts = problem, counts
+    def __init__(self, problem: Problem, counts: Counts, routes: Iterable[Route], horizon: Horizon) -> None:
+        self.problem, self.counts, self.horizon = problem, counts, horizon
         self.arcs = problem.arcs()
         self.servers = {server.id: server for server in problem.servers}
         self.functions = {function.id: function for function in problem.functions}
@@ -39,6 +38,7 @@ class Deployment:
         self.routes: dict[str, Route] = {}
         self.usage = Usage(defaultdict(float), defaultdict(float), defaultdict(dict), {})
         self.stops: Counter[tuple[str, str]] = Counter()
+        self._loads: dict[int, tuple[Route, Usage]] = {}  # By identity, since a route is slow to hash.
         for route in routes:
             self.put(route.flow, route)
 
@@ -51,25 +51,44 @@ class Deployment:
             self._book(route, 1)
         return old
 
+    def fault_with(self, route: Route, part: Part) -> str:
+        """The fault that a part would have if the flow took this route."""
+        old = self.routes.get(route.flow)
+        swap = [(old, -1), (route, 1)] if old else [(route, 1)]
+        for each, sign in swap:
+            self._book_at(part, self._load_of(each), sign)
+        fault = self.fault(part)
+        for each, sign in reversed(swap):
+            self._book_at(part, self._load_of(each), -sign)
+        return fault
+
+    def _load_of(self, route: Route) -> Usage:
+        if id(route) not in self._loads:
+            self._loads[id(route)] = route, self.tally.usage([route])
+        return self._loads[id(route)][1]
+
     def _book(self, route: Route, sign: int) -> None:
-        used, usage = self.tally.usage([route]), self.usage
-        for arc, mbps in used.arc_mbps.items():
-            usage.arc_mbps[arc] += sign * mbps
-        for server, traffic in used.server_mbps.items():
-            usage.server_cpu[server] += sign * used.server_cpu[server]
-            for function, mbps in traffic.items():
-                self.stops[server, function] += sign
-                usage.server_mbps[server][function] = usage.server_mbps[server].get(function, 0) + sign * mbps
-                if not self.stops[server, function]:
-                    del usage.server_mbps[server][function]
+        used = self._load_of(route)
+        for part in self.parts_of(route):
+            self._book_at(part, used, sign)
+
+    def _book_at(self, part: Part, used: Usage, sign: int) -> None:
+        usage = self.usage
+        if not isinstance(part, str):
+            usage.arc_mbps[part] += sign * used.arc_mbps.get(part, 0)
+            return
+        usage.server_cpu[part] += sign * used.server_cpu.get(part, 0)
+        for function, mbps in used.server_mbps.get(part, {}).items():
+            self.stops[part, function] += sign
+            usage.server_mbps[part][function] = usage.server_mbps[part].get(function, 0) + sign * mbps
+            if not self.stops[part, function]:
+                del usage.server_mbps[part][function]
 
     def parts_of(self, route: Route | None) -> list[Part]:
         if route is None:
             return []
-        arcs = list(pairwise(route.path))
-        if self.tally.flows[route.flow].return_mbps is not None:
-            arcs += [(head, tail) for tail, head in arcs]
-        return list(dict.fromkeys([*arcs, *(stop.server for stop in route.stops)]))
+        used = self._load_of(route)
+        return [*used.arc_mbps, *used.server_mbps]
 
     def needed(self, server: str, function: str) -> int:
         """The instances that its traffic there needs now."""
@@ -92,7 +111,8 @@ class Deployment:
         yield from (message for _, message in reservation_faults(server, instances))
         faults = server_load_faults(server, self.usage, instances, self.functions, policy.max_server_utilization)
         yield from (fault.message for fault in faults)
-        if server.slots is not None and len(counts) > server.slots and not counts.keys() <= set(server.functions or ()):
+        is_crowded = self.horizon == "long" and server.slots is not None and len(counts) > server.slots
+        if is_crowded and not counts.keys() <= set(server.functions or ()):
             yield f"holds {len(counts)} functions, but slots is {server.slots}"
         yield from (
             f"holds {' and '.join(pair)}, which must be kept apart"

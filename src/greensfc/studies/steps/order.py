@@ -1,6 +1,6 @@
 """Order the steps so that what is new runs before what is old goes, and no limit is broken on the way."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Literal, NamedTuple
 
@@ -14,6 +14,8 @@ Action = Literal["drop", "boot", "start", "move", "stop", "power off"]
 
 _MOST_DETOUR_SEARCHES = 5000
 _MOST_DETOURS_OF_A_FLOW = 3
+# Each round looks at every flow that waits. Counted, and not timed, so that the same plans always give the same steps.
+_MOST_LOOKS = 300_000
 _UNKNOWN_USERS = "today's flows may still use it; give the plan in force with --from"
 
 
@@ -39,7 +41,7 @@ def list_steps(problem: Problem, plan: Plan, previous: Plan | None = None) -> li
     for server in problem.servers:
         if server.id in goal and (server.slots is None or plan.settings.horizon == "short"):
             _keep_unused(problem, today.get(server.id, {}), goal[server.id])
-    return _Migration(Deployment(problem, today, routes), plan, goal, previous).run()
+    return _Migration(Deployment(problem, today, routes, plan.settings.horizon), plan, goal, previous).run()
 
 
 def _today(problem: Problem, previous: Plan | None, routes: list[Route], goal: Counts) -> Counts:
@@ -77,6 +79,7 @@ class _Migration:
         self.blocked: dict[str, list[Part]] = {}  # By flow, what was in the way of its last try.
         self.touched: set[Part] = set(goal)  # Only there can anything have become possible.
         self._judge([*now.counts, *(part for route in now.routes.values() for part in now.parts_of(route))])
+        self.inherited = set(self.broken)  # Broken since before the first step.
         outage = outage_of(now.problem, plan.settings.fail)
         out: set[Part] = {server.id for server in now.problem.servers if outage.takes(server)}
         out.update(arc for arc in now.arcs if {arc, arc[::-1]} & set(outage.links) or set(arc) & set(outage.nodes))
@@ -109,7 +112,9 @@ class _Migration:
         return self.steps
 
     def _move_all(self, pending: list[Route]) -> None:
-        while pending:
+        looks = 0
+        while pending and looks < _MOST_LOOKS:
+            looks += len(pending)
             done, touched, self.touched = len(self.steps), self.touched, set()
             self._start([server for server in self.goal if server in touched])
             touched |= self.touched
@@ -123,27 +128,32 @@ class _Migration:
             self.hopeless.clear()  # Much may have moved since.
             if not self._make_room(pending, blocking):
                 self._force(pending.pop())
+        for route in [route for route in pending if not self._try(route, set(self.blocked.get(route.flow, ())))]:
+            self._force(route)
 
     def _try(self, route: Route, touched: set[Part]) -> bool:
         now = self.now
-        if route.flow in self.blocked and touched.isdisjoint(self.blocked[route.flow]):
+        blocked = self.blocked.get(route.flow, ())
+        if blocked and touched.isdisjoint(blocked):
             return False
+        # Where one of those is still in the way, the rest of the route needs no look.
+        for parts in (blocked, now.parts_of(route)):
+            if worse := [part for part in parts if now.fault_with(route, part) not in ("", self.broken.get(part))]:
+                self.blocked[route.flow] = worse
+                return False
         old = now.put(route.flow, route)
-        faults = {part: fault for part in now.parts_of(route) if (fault := now.fault(part))}
-        if worse := [part for part, fault in faults.items() if fault != self.broken.get(part)]:
-            now.put(route.flow, old)
-            self.blocked[route.flow] = worse
-            return False
-        self._record(Step("move", flow=route.flow, route=route), [*now.parts_of(old), *faults])
+        self._record(Step("move", flow=route.flow, route=route), now.parts_of(old))
         return True
 
     def _make_room(self, pending: list[Route], blocking: set[Part]) -> bool:
         """Send a flow on a detour, away from the part that holds up the most others."""
         now = self.now
-        carried = [now.routes[route.flow] for route in pending if route.flow in now.routes]
+        users_of: dict[Part, list[Route]] = defaultdict(list)
+        for route in (now.routes[route.flow] for route in pending if route.flow in now.routes):
+            for part in now.parts_of(route):
+                users_of[part].append(route)
         for part, _ in Counter(part for route in pending for part in self.blocked[route.flow]).most_common():
-            users = [route for route in carried if part in now.parts_of(route)]
-            doomed = self._doomed(part)
+            users, doomed = users_of[part], self._doomed(part)
             leaving = [route for route in users if any((stop.server, stop.function) == doomed for stop in route.stops)]
             if sum(self._park(route, part, blocking) for route in leaving):
                 return True
@@ -239,8 +249,12 @@ class _Migration:
         self._record(Step("start" if number > running else "stop", server, function, number), [server])
 
     def _record(self, step: Step, parts: Iterable[Part]) -> None:
+        """What was broken before the first step must not hide what the steps break."""
         self._judge(parts)
-        self.steps.append(step._replace(fault=next(iter(self.broken.values()), "")))
+        self.inherited &= self.broken.keys()
+        caused = next((fault for part, fault in self.broken.items() if part not in self.inherited), "")
+        inherited = next((f"{fault}; that limit is broken today too" for fault in self.broken.values()), "")
+        self.steps.append(step._replace(fault=caused or inherited))
 
     def _judge(self, parts: Iterable[Part]) -> None:
         for part in dict.fromkeys(parts):
