@@ -84,6 +84,20 @@ def test_growth_that_is_found_fits_and_none_fits_beyond_what_is_proven(seed):
         assert limit.factor > room.all_on.factor and greensfc.check(limit.problem, limit.plan) == []
 
 
+def test_a_proven_limit_is_never_rounded_below_the_truth():
+    room = greensfc.headroom(*planned(line(servers__0__cpu=10.001)), time_limit=30)
+    assert room.kept_on.at_most == 1.26  # 1.250125 fits.
+
+
+def test_growth_of_a_short_plan_that_runs_more_functions_than_slots():
+    data = line(servers__0__slots=1, servers__1__state="off", servers__1__functions=[])
+    assert greensfc.headroom(*planned(data, horizon="short"), time_limit=30).all_on.factor == 1.25
+
+
+def test_growth_names_no_cause_that_it_had_no_time_to_find():
+    assert "--time-limit" in greensfc.headroom(*planned(line()), time_limit=1e-6).all_on.runs_out
+
+
 def test_growth_can_stay_protected():
     problem, plan = planned(line(servers__1__functions=["fw", "nat"]), survive="server")
     free, protected = (greensfc.headroom(problem, plan, survive, time_limit=8).kept_on for survive in (None, "server"))
@@ -111,8 +125,8 @@ def test_the_plan_without_a_server_is_the_best_that_brute_force_finds(seed):
             assert other.summary.power_w == pytest.approx(best[1], rel=0.002)
 
 
-def remedies(data, flow):
-    problem, plan = planned(data)
+def remedies(data, flow, **options):
+    problem, plan = planned(data, **options)
     answer = greensfc.explain(problem, plan, f"flow:{flow}", time_limit=1)
     return answer.reason, [remedy.text for remedy in answer.remedies]
 
@@ -135,6 +149,28 @@ def test_a_flow_larger_than_any_server_is_told_so_and_can_be_split(tmp_path):
     done = CliRunner().invoke(app, ["plan", path, "--split-mbps", "75", "--iterations", "50", "-o", "-"])
     assert done.exit_code == 0
     assert [route["flow"] for route in json.loads(done.stdout)["routes"]] == ["web/1", "web/2", "voice"]
+
+
+def test_a_lower_rate_names_the_replies_that_go_with_it():
+    texts = remedies(line(flows__0__rate_mbps=100, flows__0__return_mbps=300), "web")[1]
+    assert "a rate of 25 Mbit/s, with replies of 75" in texts
+
+
+def test_a_flow_of_no_priority_is_told_to_get_one():
+    assert remedies(line(flows__0__priority=0, flows__0__rate_mbps=90), "web")[1] == ["a priority above 0"]
+
+
+def test_the_flag_for_splitting_is_offered_only_where_it_would_work():
+    reason, texts = remedies(line(flows__0__rate_mbps=...), "web", assumed_mbps=150)
+    assert "larger than any server" in reason and "split" not in reason + "".join(texts)
+    matched = {"id": "bulk", "source": "B", "target": "A", "rate_mbps": 90, "match": {"target_ip": "10.0.0.0/8"}}
+    assert "splitting it into 2 equal flows" in remedies(line(flows__0__rate_mbps=150, flows__2=matched), "web")[1]
+
+
+def test_a_new_server_may_be_at_a_site_with_no_tariff():
+    data = line(nodes__1__price_per_kwh=1, nodes__2__price_per_kwh=1)
+    data["flows"][1] |= {"source": "A", "target": "A", "max_delay_ms": 0.5}
+    assert "a new server of 10 cpu at A for fw" in remedies(data, "voice", minimize="cost")[1]
 
 
 @pytest.mark.parametrize(

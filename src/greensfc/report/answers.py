@@ -125,6 +125,7 @@ def _without(plan: Plan, other: Plan) -> Iterator[tuple[str, str]]:
 def about_flow(found: "FlowAnswer") -> Answer:
     flow = found.flow
     rate = "no known rate" if flow.rate_mbps is None else f"{figure(flow.rate_mbps)} Mbit/s"
+    rate += "" if found.assumed_mbps is None else f" (tried at {figure(found.assumed_mbps)} Mbit/s)"
     bound = "" if flow.max_delay_ms is None else f", within {flow.max_delay_ms:g} ms"
     lines = [
         ("Flow", f"{flow.source} to {flow.target}, {rate}, through {' > '.join(flow.chain) or 'no function'}{bound}")

@@ -15,6 +15,7 @@ import numpy as np
 
 from ...model.plan import Horizon
 from ...model.problem import Problem
+from ...model.usage import TOLERANCE
 from ...routing.booking import new_ledger
 from ...routing.building import build_network
 from ...routing.compiled import Array
@@ -87,7 +88,7 @@ class Relaxation:
             if may_fit(index[name], most * (1 - PRECISION / 4)):
                 continue
             low, worst = 1.0, name
-            while most > low * (1 + PRECISION / 40):
+            while most > low * (1 + TOLERANCE):
                 middle = (low * most) ** 0.5
                 low, most = (middle, most) if may_fit(index[name], middle) else (low, middle)
         return most, worst

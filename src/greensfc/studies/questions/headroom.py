@@ -12,6 +12,7 @@ from ...model.failures import failure_kinds
 from ...model.fields import LARGEST, FailureKind
 from ...model.plan import Horizon, Plan
 from ...model.problem import Problem
+from ...model.usage import TOLERANCE
 from ...model.words import first_few, plural
 from .additions import Candidate, candidates_for
 from .ceiling import MOST_FACTOR, PRECISION, Ceiling, Relaxation
@@ -32,6 +33,8 @@ _NEAR = 1.15
 # An addition counts once it gives this much more.
 _GAIN = 1.01
 _LEAST_BLAME = 0.02
+# Limits hold only to a tolerance, which must not round a proven 1.25 up to 1.26.
+_NOISE = 3 * TOLERANCE
 
 
 @dataclass(frozen=True)
@@ -115,10 +118,21 @@ def headroom(
     kept_on, ceiling = search.limit(only_servers(base, running), plan.settings.horizon, search.until(0.22))
     all_on = kept_on
     if len(running) < len(base.servers) or plan.settings.horizon == "short":
+        base = _as_deployed(base) if plan.settings.horizon == "short" else base
         all_on, ceiling = search.limit(base, "long", search.until(0.52), kept_on)
     candidates = candidates_for(base, gather(all_on.problem, all_on.plan), ceiling)
     addition, tried = search.best_of(base, candidates, all_on, ceiling)
     return Headroom(problem, plan, kinds, kept_on, all_on, addition, tried, len(candidates))
+
+
+def _as_deployed(problem: Problem) -> Problem:
+    """The short horizon knows no slots, so a server that has more functions than slots keeps them."""
+    servers = []
+    for server in problem.servers:
+        deployed = problem.functions if server.functions is None else server.functions
+        is_crowded = server.slots is not None and len(deployed) > server.slots
+        servers.append(server.model_copy(update={"slots": None}) if is_crowded else server)
+    return problem.model_copy(update={"servers": servers})
 
 
 class _Search:
@@ -154,8 +168,13 @@ class _Search:
                 high, missed = factor, probe.reason
                 proven = factor if probe.impossible else proven
         grown = scaled(problem, low)
-        at_most = None if proven >= MOST_FACTOR else max(low, rounded(proven * (1 - 2e-4), 3, up=True))
-        cause = _cause(problem, self.plan, ceiling) if not missed or proven == ceiling.factor < low * _NEAR else missed
+        at_most = None if proven >= MOST_FACTOR else max(low, rounded(proven * (1 - _NOISE), 3, up=True))
+        if high >= low * _NEAR:
+            cause = "not found in the time given; allow more with --time-limit"
+        elif missed and not proven == ceiling.factor < low * _NEAR:
+            cause = missed
+        else:
+            cause = _cause(problem, self.plan, ceiling)
         return Limit(low, at_most, cause, grown, self.prober.priced(grown, plan, horizon))
 
     def best_of(

@@ -8,12 +8,14 @@ from statistics import fmean
 from time import monotonic
 
 from ...model.errors import InputError
+from ...model.outage import outage_of
 from ...model.plan import Plan, Route
 from ...model.problem import Flow, Problem
 from ...model.splitting import parts_of, split_flow
 from ...solvers.solve import RATE_WHEN_NONE_IS_KNOWN_MBPS, solve
+from .loads import beside_loads
 from .relief import RELIEFS, Change, changes_for
-from .variants import as_planned, beside, reason_in, rounded, scaled_flow, with_item, without_draw
+from .variants import as_planned, beside, reason_in, rounded, with_item, without_draw
 
 DEFAULT_SECONDS = 15.0
 _PARTS = (2, 3, 4, 6, 8, 12, 16, 32, 64)
@@ -36,23 +38,26 @@ class FlowAnswer:
     flow: Flow
     reason: str | None  # None if it is admitted.
     remedies: tuple[Remedy, ...] = ()
+    assumed_mbps: float | None = None  # What they were tried with, if the flow has no rate.
 
 
 def explain_flow(problem: Problem, plan: Plan, flow: Flow, seed: int, time_limit: float | None) -> FlowAnswer:
     if any(route.flow == flow.id for route in plan.routes):
         return FlowAnswer(problem, plan, flow, None)
-    booked = flow if flow.rate_mbps is not None else flow.model_copy(update={"rate_mbps": _estimate(problem, plan)})
+    assumed = _estimate(problem, plan) if flow.rate_mbps is None else None
+    booked = flow if assumed is None else flow.model_copy(update={"rate_mbps": assumed})
     rated = with_item(problem, "flows", flow.id, rate_mbps=booked.rate_mbps)
-    search = _Search(rated, plan, booked, time_limit or DEFAULT_SECONDS)
-    if flow.id not in {each.id for each in search.base.flows}:
+    if not outage_of(problem, plan.settings.fail).owes(flow):
         return FlowAnswer(problem, plan, flow, reason_in(plan, flow.id))
+    search = _Search(rated, plan, booked, time_limit or DEFAULT_SECONDS)
     as_it_is = search.added(search.base)
     if not as_it_is.rejected:
-        remedies = [search.remedy([Change("adding it as it is: it fits beside the other flows", lambda same: same)])]
-        return FlowAnswer(problem, plan, flow, reason_in(plan, flow.id), tuple(filter(None, remedies)))
-    found = [*map(search.remedy, [*search.relieved(), *search.split(), *search.slowed()])]
+        remedies = [search.remedy([])]
+        return FlowAnswer(problem, plan, flow, reason_in(plan, flow.id), tuple(filter(None, remedies)), assumed)
+    split = search.split() if assumed is None else ()  # --split-mbps leaves a flow with no rate alone.
+    found = [*map(search.remedy, [*search.relieved(), *split, *search.slowed()])]
     remedies = [search.replanned(seed), *found]
-    return FlowAnswer(problem, plan, flow, reason_in(as_it_is, flow.id), tuple(filter(None, remedies)))
+    return FlowAnswer(problem, plan, flow, reason_in(as_it_is, flow.id), tuple(filter(None, remedies)), assumed)
 
 
 def _estimate(problem: Problem, plan: Plan) -> float:
@@ -65,13 +70,15 @@ def _estimate(problem: Problem, plan: Plan) -> float:
 class _Search:
     def __init__(self, problem: Problem, plan: Plan, flow: Flow, seconds: float) -> None:
         self.problem, self.plan, self.flow = problem, plan, flow
-        self.base = as_planned(problem, plan, [flow.id])  # Without the other rejected flows, trials are quick.
+        self.carried = as_planned(problem, plan, [flow.id])
+        self.base, self.loads = beside_loads(self.carried, plan, flow)
         self.seconds, self.end = seconds, monotonic() + seconds / 2
         self.others = {each.id for each in problem.flows} - {flow.id}
 
     def added(self, problem: Problem, least: str = "power") -> Plan:
-        wanted = {flow.id for flow in problem.flows} - self.others
-        return beside(problem, self.plan, self.plan.routes, wanted, least)
+        """For a problem that is made from `base`."""
+        wanted = {flow.id for flow in problem.flows} - {route.flow for route in self.loads}
+        return beside(problem, self.plan, self.loads, wanted, least)
 
     def works(self, changes: Sequence[Change]) -> bool:
         try:
@@ -81,25 +88,25 @@ class _Search:
 
     def remedy(self, changes: Sequence[Change], routes: Sequence[Route] | None = None) -> Remedy | None:
         """Tried on the whole problem."""
-        settings = self.plan.settings
+        if not self.flow.priority:  # Otherwise a plan would go on leaving it out.
+            raised = partial(with_item, kind="flows", name=self.flow.id, priority=1)
+            changes = [Change("a priority above 0", raised), *changes]
         try:
             problem = _changed(self.problem, changes)
         except InputError:  # It may clash with a part that is out of service.
             return None
-        wanted = {flow.id for flow in problem.flows} - self.others
-        missing = () if routes else wanted
-        plan = beside(
-            problem,
-            self.plan,
-            routes or self.plan.routes,
-            missing,
-            "power",
-            fail=settings.fail,
-            minimize=settings.minimize,
-        )
-        admitted = {route.flow for route in plan.routes}
-        is_whole = admitted >= wanted and all(route.flow in admitted for route in self.plan.routes)
-        return Remedy("; and ".join(change.text for change in changes), problem, plan) if is_whole else None
+        # The other rejected flows keep their reasons, since thousands would be slow to explain again.
+        left_out = {entry.flow: entry for entry in self.plan.rejected if entry.flow != self.flow.id}
+        tried = problem.model_copy(update={"flows": [flow for flow in problem.flows if flow.id not in left_out]})
+        missing = () if routes else {flow.id for flow in tried.flows} - self.others
+        # For power, whatever the plan minimizes: the site of a new server may have no tariff.
+        plan = beside(tried, self.plan, routes or self.plan.routes, missing, "power", fail=self.plan.settings.fail)
+        if plan.rejected:
+            return None
+        summary = plan.summary.model_copy(update={"rejected": len(left_out)})
+        plan = plan.model_copy(update={"summary": summary, "rejected": list(left_out.values())})
+        text = "; and ".join(change.text for change in changes) or "adding it as it is: it fits beside the other flows"
+        return Remedy(text, problem, plan)
 
     def relieved(self) -> Iterator[list[Change]]:
         """Lift one kind of limit, or failing that several, and see what the route that then fits needs."""
@@ -133,7 +140,9 @@ class _Search:
         mbps = self.flow.rate_mbps
         for parts in _PARTS if mbps and not self.flow.match else ():
             most = rounded((mbps or 0) / parts, 3, up=True)
-            text = f"splitting it into {parts} equal flows (--split-mbps {most:.12g})"
+            # The flag splits every larger flow, and refuses one that has a match.
+            is_refused = any(each.match and parts_of(each.rate_mbps, most) > 1 for each in self.problem.flows)
+            text = f"splitting it into {parts} equal flows" + ("" if is_refused else f" (--split-mbps {most:.12g})")
             change = Change(text, partial(_split, name=self.flow.id, parts=parts))
             if parts_of(mbps, most) == parts and self.works([change]):
                 yield [change]
@@ -143,10 +152,11 @@ class _Search:
         mbps = self.flow.rate_mbps or 0
 
         def at(rate: float) -> list[Change]:
-            rates = scaled_flow(self.flow, rate / mbps).model_dump(include={"return_mbps"}) | {"rate_mbps": rate}
-            return [
-                Change(f"a rate of {rate:,.12g} Mbit/s", partial(with_item, kind="flows", name=self.flow.id, **rates))
-            ]
+            text, rates = f"a rate of {rate:,.12g} Mbit/s", {"rate_mbps": rate}
+            if self.flow.return_mbps:
+                rates["return_mbps"] = rounded(self.flow.return_mbps * rate / mbps, 3, up=False)
+                text += f", with replies of {rates['return_mbps']:,.12g}"
+            return [Change(text, partial(with_item, kind="flows", name=self.flow.id, **rates))]
 
         low, high = rounded(mbps * _LEAST_SHARE_OF_RATE, 2, up=False), mbps
         if mbps and self.works(at(low)):
@@ -157,9 +167,9 @@ class _Search:
     def replanned(self, seed: int) -> Remedy | None:
         """Other flows may be able to make room."""
         settings = self.plan.settings
-        equal = [flow.model_copy(update={"priority": 1}) for flow in self.base.flows]
+        equal = [flow.model_copy(update={"priority": 1}) for flow in self.carried.flows]
         found = solve(
-            without_draw(self.base).model_copy(update={"flows": equal}),
+            without_draw(self.carried).model_copy(update={"flows": equal}),
             horizon=settings.horizon,
             routing=settings.routing,
             previous=self.plan,
