@@ -55,7 +55,7 @@ def plan(*flags):
 def test_the_saving_against_today_leaves_out_servers_that_are_off():
     write()
     shown = plan().stdout
-    assert "200 W (52.6%) against today's 380 W: 1,752 kWh, 438 in money and 876 kg CO2 a year" in shown
+    assert "200 W (52.6%) against today's estimated 380 W: 1,752 kWh, 438 in money and 876 kg CO2 a year" in shown
     assert "500 W (73.5%) against the 680 W of all servers active: 4,380 kWh" in shown
     assert "illustrative" not in shown and "Warning" not in shown
     dearer = plan("--from", "plan.json", "--fail", "server:a").stdout
@@ -65,7 +65,10 @@ def test_the_saving_against_today_leaves_out_servers_that_are_off():
 def test_no_saving_is_claimed_from_dropping_flows():
     write(flows__1=late("x"), flows__2=late("y"), flows__3=late("z") | {"rate_mbps": 500, "max_delay_ms": 9})
     shown = plan("--report", "r.html").stdout
-    assert "none is claimed against today's 380 W or the 680 W of all servers active: the plan rejects 3" in shown
+    assert (
+        "none is claimed against today's estimated 380 W or the 680 W of all servers active: the plan rejects 3"
+        in shown
+    )
     assert "below" not in shown and "kWh" not in shown
     assert "Not claimed" in Path("r.html").read_text() and "kWh a year" not in Path("r.html").read_text()
     assert "Rejected flows: the delay bound (2 flows, 2 Mbit/s)" in shown and "link A>B is full (1 flow" in shown
@@ -117,6 +120,12 @@ def test_steps_as_text_and_as_a_table():
         rows = [(row["action"], row["server"], row["valid"]) for row in csv.DictReader(file)]
     assert rows == [("move", "", "True"), ("stop", "'=b", "True"), ("power off", "'=b", "True")]
     assert plan("--steps", "p.json").exit_code == 2
+
+
+def test_giving_up_todays_protection_is_warned_of():
+    write()
+    plan("--survive", "server")
+    assert plan("--from", "plan.json", "--steps", "-").stdout.count("gives up today's protection against server") == 2
 
 
 def test_growth_as_json():

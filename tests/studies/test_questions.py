@@ -108,6 +108,7 @@ def test_growth_can_stay_protected():
 def test_a_server_that_flows_need():
     answer = greensfc.explain(*planned(line()), "server:b", time_limit=1)
     assert answer.flows == ("web", "voice") and {entry.flow for entry in answer.stuck} == {"web", "voice"}
+    assert all("no other running server may run it" in entry.reason for entry in answer.stuck)
     assert [entry.flow for entry in answer.without.rejected] == ["voice"] and answer.without.summary.power_w == 150
 
 

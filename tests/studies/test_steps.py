@@ -133,3 +133,20 @@ def test_a_limit_that_is_broken_today_is_told_apart():
 def test_a_search_that_gives_up_still_reaches_the_plan(monkeypatch):
     monkeypatch.setattr("greensfc.studies.steps.order._MOST_LOOKS", 1)
     assert replay(*swap([]))
+
+
+def test_traffic_that_has_outgrown_todays_plan_is_relieved_without_a_detour():
+    problem, _, _ = swap([])
+    functions = [{"id": name, "instance_cpu": 1, "instance_mbps": 2} for name in ("fw", "ids")]
+    servers = [server.model_copy(update={"cpu": 4, "active_w": 9 + n}) for n, server in enumerate(problem.servers)]
+    flows = [flow.model_copy(update={"chain": ["fw", "ids"]}) for flow in problem.flows]
+    problem = problem.model_copy(update={"functions": functions, "servers": servers, "flows": flows})
+    before = greensfc.solve(problem, iterations=10)
+    grown = greensfc.import_problem(problem, scale_demands=1.5)
+    after = greensfc.solve(grown, iterations=10)
+    assert [(row["action"], row["valid"]) for row in replay(grown, before, after)] == [
+        ("start", False),
+        ("start", True),
+    ]
+    text = as_text(grown, list_steps(grown, after, before), after, before)
+    assert "none breaks a limit. At these rates, today's deployment already breaks one, until step 2." in text

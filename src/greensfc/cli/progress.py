@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 QUIET_START_S = 2
 LINE_EVERY_S = 10
-_COMPILING = "Compiling the solver, once for this installation (about 30 s)"
+_COMPILING = "Compiling the solver, once for this installation (about a minute)"
 _SHORT_UNITS = {"cost": "/h", "carbon": " g/h"}  # The live line has to fit one row.
 
 # Takes a line, and the seconds that the work has taken, or None for a notice that is to be shown at once.

@@ -75,6 +75,8 @@ def import_problem(
     if servers:
         _replace(draft, "Servers", server_rows)
         take_server_risks(draft)
+        if draft.servers and not any("functions" in server for server in draft.servers):
+            draft.assume("Servers", "The table lists no functions, so every server may run any.")
     if flows:
         _replace(draft, "Flows", read_flows(Path(flows), tables, nodes))
     tables.renames.refuse_unused()

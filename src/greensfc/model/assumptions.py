@@ -7,10 +7,9 @@ FEW = 4
 _ALARMS = ("Load: ", "out of scale", "a slip for", "did you mean")
 # Then these, the weightiest first.
 _SIGNS = (
-    "are invented", "state no unit", "for any function at", "no stated capacity", "W per cpu", "no stated cost",
-    "a service from the catalogue", "with no unit", "No unit is stated", "one-way", "each way", "CPU cost",
-    "(--split-mbps)", "at no load",
-    "were not used", "ignored the",
+    "are invented", "state no unit", "for any function at", "no stated capacity", "W per cpu", "may run any",
+    "no stated cost", "a service from the catalogue", "with no unit", "No unit is stated", "one-way", "each way",
+    "CPU cost", "(--split-mbps)", "at no load", "were not used", "ignored the",
 )  # fmt: skip
 
 

@@ -22,6 +22,7 @@ class Saving(NamedTuple):
     kwh_a_year: float | None = None
     cost_a_year: float | None = None
     carbon_kg_a_year: float | None = None
+    estimated: bool = False  # The baseline's loads are a guess.
 
 
 def measure_savings(problem: Problem, plan: Plan, facts: Facts, previous: Plan | None = None) -> list[Saving]:
@@ -35,7 +36,7 @@ def measure_savings(problem: Problem, plan: Plan, facts: Facts, previous: Plan |
         savings.append(_saving(Saving("today", before.power_w), before, facts.totals, is_fair))
     elif states_today(problem):
         before = _today(problem, plan, facts)
-        savings.append(_saving(Saving("today", before.power_w), before, facts.totals, not rejected))
+        savings.append(_saving(Saving("today", before.power_w, estimated=True), before, facts.totals, not rejected))
     everything = Saving("all servers active", facts.all_active_w)
     return [*savings, _saving(everything, facts.all_active, facts.totals, not rejected)]
 

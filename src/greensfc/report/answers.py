@@ -145,4 +145,4 @@ def about_flow(found: "FlowAnswer") -> Answer:
 
 
 def _remedy(remedy: "Remedy") -> str:
-    return f"{remedy.text} (a plan of {figure(remedy.plan.summary.power_w)} W was found)"
+    return f"{remedy.text} (on {figure(remedy.plan.summary.power_w)} W or less)"

@@ -116,7 +116,7 @@ def _render(
         answer=answer,
         network=count(len(problem.nodes), "site") if problem.name.lower() in _NO_NAMES else problem.name,
         weighty=weightiest(problem.assumptions),
-        warning=savings.nearly_full(facts),
+        warnings=savings.warnings(plan, facts, previous),
         fullest_arcs=nlargest(TOP, arcs, key=lambda pair: pair[1].utilization),
         servers=servers,
         milestones=milestones,

@@ -9,6 +9,7 @@ from ..model.plan import Plan
 from ..model.problem import Problem
 from ..model.words import count, first_few, printable
 from ..studies.steps.order import Step
+from .savings import unprotected
 
 _COLUMNS = ("step", "action", "server", "function", "instances", "flow", "path", "servers", "valid", "fault", "text")
 
@@ -44,11 +45,19 @@ def sentences(problem: Problem, steps: Sequence[Step]) -> list[str]:
 def verdict(steps: Sequence[Step], plan: Plan, previous: Plan | None) -> str:
     if not steps:
         return "Nothing has to change."
-    unsafe = [str(number) for number, step in enumerate(steps, 1) if step.fault]
+    unsafe = [str(number) for number, step in enumerate(steps, 1) if step.fault and not step.inherited]
+    inherited = [number for number, step in enumerate(steps, 1) if step.inherited]
     text = f"{count(len(steps), 'step')}; "
-    text += (
-        f"the deployment is NOT valid after {first_few(unsafe)}." if unsafe else "the deployment is valid after each."
-    )
+    if unsafe:
+        text += f"the deployment is NOT valid after {first_few(unsafe)}."
+    else:
+        text += "none breaks a limit." if inherited else "the deployment is valid after each."
+    if inherited:
+        text += f" At these rates, today's deployment already breaks one, until step {inherited[-1] + 1}."
+    if drops := sum(step.action == "drop" for step in steps):
+        text += f" They drop {count(drops, 'flow')}, by id, that the plan does not carry."
+    if lost := unprotected(plan, previous):
+        text += f" Warning: {lost}."
     if not previous:
         text += " Today's routes are unknown, so a flow's load counts only from its move on; --from gives them."
     if plan.settings.survive:
@@ -60,7 +69,8 @@ def as_text(problem: Problem, steps: Sequence[Step], plan: Plan, previous: Plan 
     lines = [verdict(steps, plan, previous)]
     width = len(str(len(steps)))
     for number, (step, text) in enumerate(zip(steps, sentences(problem, steps), strict=True), 1):
-        lines.append(f"{number:>{width}}. {text}" + (f" [NOT VALID: {step.fault}]" if step.fault else ""))
+        mark = "not valid yet" if step.inherited else "NOT VALID"
+        lines.append(f"{number:>{width}}. {text}" + (f" [{mark}: {step.fault}]" if step.fault else ""))
     return "".join(printable(line) + "\n" for line in lines)
 
 

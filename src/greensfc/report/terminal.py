@@ -78,8 +78,7 @@ def _headline(
     if summary.objective is not None:
         bound = "" if summary.objective_bound is None else f", lower bound {summary.objective_bound:.4g}"
         lines.append(("Weighted", f"{summary.objective:.4g} for {settings.minimize} and reconfiguration{bound}"))
-    if warning := savings.nearly_full(facts):
-        lines.append(("Warning", warning))
+    lines += [("Warning", text) for text in savings.warnings(plan, facts, previous)]
     if summary.repairs:
         lines.append(("Repairs", f"{count(summary.repairs, 'flow')} placed by the exact router, not the greedy rule"))
     if assumed := sum(route.assumed_mbps is not None for route in plan.routes):

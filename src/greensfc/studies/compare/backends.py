@@ -33,7 +33,7 @@ def usable_cores() -> int:
 
 @contextmanager
 def local(jobs: int | None, on_note: Callable[[str], None]) -> Iterator[Backend]:
-    notes = ["Compiling the solver, once for this installation (about 30 s)"]
+    notes = ["Compiling the solver, once for this installation (about a minute)"]
     # Otherwise every process would compile the same kernels.
     with watching(lambda: None, lambda: None, lambda: on_note(notes.pop()) if notes else None):
         load_kernels()

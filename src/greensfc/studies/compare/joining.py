@@ -46,8 +46,9 @@ def _hidden(runs: Iterable[Listed]) -> dict[str, bool]:
 
 
 def _difference(saved: Sequence[Listed], wanted: Sequence[Listed]) -> str:
+    differences = []
     for key in wanted[0]:
         old, new = (", ".join(dict.fromkeys(str(run.get(key)) for run in runs)) for runs in (saved, wanted))
         if old != new:
-            return f"{key} was {old[:80]}, and is now {new[:80]}"
-    return "its runs differ"
+            differences.append(f"{key} was {old[:80]}, and is now {new[:80]}")
+    return "; ".join(differences) or "its runs differ"

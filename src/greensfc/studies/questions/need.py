@@ -1,5 +1,6 @@
 """Why a server is on."""
 
+import re
 from dataclasses import dataclass, field
 
 from ...model.failures import failure_of
@@ -35,7 +36,9 @@ def explain_server(problem: Problem, plan: Plan, server: Server, seed: int, time
     others = only_servers(as_planned(problem, plan), running - {server.id})
     leaving = set(flows)
     moved = beside(others, plan, [route for route in plan.routes if route.flow not in leaving], leaving, "power")
-    stuck = tuple(Rejection(flow=entry.flow, reason=reason_in(moved, entry.flow)) for entry in moved.rejected)
+    stuck = tuple(
+        Rejection(flow=entry.flow, reason=_among_others(reason_in(moved, entry.flow))) for entry in moved.rejected
+    )
     settings = plan.settings
     without = solve(
         problem,
@@ -49,3 +52,8 @@ def explain_server(problem: Problem, plan: Plan, server: Server, seed: int, time
         time_limit=time_limit,
     )
     return ServerAnswer(problem, plan, server, flows, stuck, failures, without)
+
+
+def _among_others(reason: str) -> str:
+    """A reason speaks of the servers that its problem has, which here are only some."""
+    return re.sub(r"\b(no|any) server\b(?=.* may run)", r"\1 other running server", reason)

@@ -55,7 +55,11 @@ class Prober:
         allowed = {(failure_of(entry), loss.flow) for entry in self.original.contingencies or () for loss in entry.lost}
         for entry in plan.contingencies or ():
             for loss in (loss for loss in entry.lost if (failure_of(entry), loss.flow) not in allowed):
-                return Probe(None, False, f"room for flow {loss.flow} without {failure_of(entry)}: {loss.reason}")
+                return Probe(
+                    None,
+                    False,
+                    f"room for flow {loss.flow} if {failure_of(entry)} fails; in the best plan found, {loss.reason}",
+                )
         return Probe(plan)
 
     def priced(self, problem: Problem, found: Plan, horizon: Horizon) -> Plan:

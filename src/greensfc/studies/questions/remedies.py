@@ -53,7 +53,8 @@ def explain_flow(problem: Problem, plan: Plan, flow: Flow, seed: int, time_limit
     as_it_is = search.added(search.base)
     if not as_it_is.rejected:
         remedies = [search.remedy([])]
-        return FlowAnswer(problem, plan, flow, reason_in(plan, flow.id), tuple(filter(None, remedies)), assumed)
+        reason = f"when the plan was made, {reason_in(plan, flow.id)}"
+        return FlowAnswer(problem, plan, flow, reason, tuple(filter(None, remedies)), assumed)
     split = search.split() if assumed is None else ()  # --split-mbps leaves a flow with no rate alone.
     found = [*map(search.remedy, [*search.relieved(), *split, *search.slowed()])]
     remedies = [search.replanned(seed), *found]

@@ -51,16 +51,35 @@ class Deployment:
             self._book(route, 1)
         return old
 
-    def fault_with(self, route: Route, part: Part) -> str:
-        """The fault that a part would have if the flow took this route."""
+    def is_strained_by(self, route: Route, part: Part) -> bool:
+        """Whether the flow's taking this route would break a rule at the part, or add to one that is broken."""
         old = self.routes.get(route.flow)
+        if old and not self._adds_at(part, self._load_of(old), self._load_of(route)):
+            return False
         swap = [(old, -1), (route, 1)] if old else [(route, 1)]
         for each, sign in swap:
             self._book_at(part, self._load_of(each), sign)
-        fault = self.fault(part)
+        faults = set(self.faults(part))
         for each, sign in reversed(swap):
             self._book_at(part, self._load_of(each), -sign)
-        return fault
+        return bool(faults) and not faults.issubset(self.faults(part))
+
+    def has_room_for(self, server: str, function: str, number: int) -> bool:
+        """For so many instances. That they are still too few for their traffic is no reason against them."""
+        counts, traffic = self.counts[server], self.usage.server_mbps[server]
+        self.usage.server_mbps[server] = {name: mbps for name, mbps in traffic.items() if name != function}
+        before = self.faults(server)
+        self.counts[server] = counts | {function: number}
+        after = self.faults(server)
+        self.counts[server], self.usage.server_mbps[server] = counts, traffic
+        return set(after).issubset(before)
+
+    @staticmethod
+    def _adds_at(part: Part, old: Usage, new: Usage) -> bool:
+        if not isinstance(part, str):
+            return new.arc_mbps.get(part, 0) > old.arc_mbps.get(part, -1)
+        before = old.server_mbps.get(part, {})
+        return any(mbps > before.get(name, -1) for name, mbps in new.server_mbps.get(part, {}).items())
 
     def _load_of(self, route: Route) -> Usage:
         if id(route) not in self._loads:
@@ -96,13 +115,13 @@ class Deployment:
         share = self.problem.policy.max_server_utilization
         return 0 if mbps is None else fewest_instances(self.functions[function], mbps, share)
 
-    def fault(self, part: Part) -> str:
-        """The first rule that is broken there, if any."""
+    def faults(self, part: Part) -> list[str]:
+        """The rules that are broken there."""
         if isinstance(part, str):
-            return next((f"server {part} {fault}" for fault in self._server_faults(self.servers[part])), "")
+            return [f"server {part} {fault}" for fault in self._server_faults(self.servers[part])]
         loads = {part: mbps} if (mbps := self.usage.arc_mbps[part]) > 1e-9 else {}
         faults = arc_load_faults(self.arcs, loads, self.problem.policy.max_link_utilization)
-        return next((f"{fault.subject} {fault.message}" for fault in faults), "")
+        return [f"{fault.subject} {fault.message}" for fault in faults]
 
     def _server_faults(self, server: Server) -> Iterator[str]:
         counts, policy = self.counts.get(server.id, {}), self.problem.policy

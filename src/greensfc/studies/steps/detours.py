@@ -59,9 +59,9 @@ class Detours:
             running = raised[stop.server].get(stop.function, 0)
             raised[stop.server][stop.function] = max(running, now.needed(stop.server, stop.function))
         now.counts = counts | raised
-        full = [part for part in now.parts_of(new) if now.fault(part)]
+        full = [part for part in now.parts_of(new) if now.faults(part)]
         now.put(old.flow, old)
-        full += [server for server in raised if now.fault(server)]  # The instances start before the flow moves.
+        full += [server for server in raised if now.faults(server)]  # The instances start before the flow moves.
         now.counts = counts
         return raised, full
 

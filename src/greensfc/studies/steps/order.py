@@ -28,6 +28,7 @@ class Step(NamedTuple):
     route: Route | None = None
     detour: bool = False  # The flow moves again later.
     fault: str = ""  # Why the deployment is not valid after the step, if it is not.
+    inherited: bool = False  # That limit was broken before the first step, and no step has broken another.
 
 
 def list_steps(problem: Problem, plan: Plan, previous: Plan | None = None) -> list[Step]:
@@ -138,11 +139,12 @@ class _Migration:
             return False
         # Where one of those is still in the way, the rest of the route needs no look.
         for parts in (blocked, now.parts_of(route)):
-            if worse := [part for part in parts if now.fault_with(route, part) not in ("", self.broken.get(part))]:
+            if worse := [part for part in parts if now.is_strained_by(route, part)]:
                 self.blocked[route.flow] = worse
                 return False
         old = now.put(route.flow, route)
-        self._record(Step("move", flow=route.flow, route=route), now.parts_of(old))
+        still = [part for part in now.parts_of(route) if part in self.broken]
+        self._record(Step("move", flow=route.flow, route=route), [*now.parts_of(old), *still])
         return True
 
     def _make_room(self, pending: list[Route], blocking: set[Part]) -> bool:
@@ -210,6 +212,7 @@ class _Migration:
                 stop.function,
                 max(self.goal[stop.server][stop.function], self._running(stop.server, stop.function)),
             )
+        self.inherited -= {part for part in now.parts_of(route) if now.is_strained_by(route, part)}
         now.put(route.flow, route)
         self._record(Step("move", flow=route.flow, route=route), [*now.parts_of(old), *now.parts_of(route)])
 
@@ -219,16 +222,10 @@ class _Migration:
     def _start(self, servers: Iterable[str]) -> None:
         """As many of the instances that are wanted as fit."""
         for server in servers:
-            counts = self.now.counts[server]
             for function, number in self.goal[server].items():
-                running = counts.get(function, 0)
-                for fitting in range(number, running, -1):
-                    self.now.counts[server] = counts | {function: fitting}
-                    fits = self.now.fault(server) in ("", self.broken.get(server))
-                    self.now.counts[server] = counts
-                    if fits:
-                        self._scale(server, function, fitting)
-                        break
+                numbers = range(number, self._running(server, function), -1)
+                if fitting := next((each for each in numbers if self.now.has_room_for(server, function, each)), 0):
+                    self._scale(server, function, fitting)
 
     def _shrink(self, servers: Iterable[str], early: bool = False) -> None:
         for server in servers:
@@ -237,7 +234,7 @@ class _Migration:
                 if least < running:
                     self._scale(server, function, least)
                     if early and not self.previous:
-                        self.steps[-1] = self.steps[-1]._replace(fault=_UNKNOWN_USERS)
+                        self.steps[-1] = self.steps[-1]._replace(fault=_UNKNOWN_USERS, inherited=False)
 
     def _scale(self, server: str, function: str, number: int) -> None:
         counts, running = self.now.counts[server], self._running(server, function)
@@ -254,13 +251,13 @@ class _Migration:
         self.inherited &= self.broken.keys()
         caused = next((fault for part, fault in self.broken.items() if part not in self.inherited), "")
         inherited = next((f"{fault}; that limit is broken today too" for fault in self.broken.values()), "")
-        self.steps.append(step._replace(fault=caused or inherited))
+        self.steps.append(step._replace(fault=caused or inherited, inherited=bool(inherited and not caused)))
 
     def _judge(self, parts: Iterable[Part]) -> None:
         for part in dict.fromkeys(parts):
             self.touched.add(part)
-            if fault := self.now.fault(part):
-                self.broken[part] = fault
+            if faults := self.now.faults(part):
+                self.broken[part] = faults[0]
             else:
                 self.broken.pop(part, None)
 
