@@ -16,7 +16,7 @@ quick: SUBSET := -m "not slow"
 test quick: $(VENV)/.dev
 	@# Compile the solver once, rather than in both test processes.
 	$(BIN)/greensfc plan src/greensfc/examples/abilene.yaml --survive server --iterations 100 -o - > /dev/null
-	$(BIN)/pytest -n 2 $(SUBSET)
+	$(BIN)/pytest -n 2 --dist worksteal $(SUBSET)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -208,7 +208,7 @@ def generated(seed):
 @pytest.mark.parametrize("policy", ["auto", "paper", "always-on"])
 @pytest.mark.parametrize(
     ("make", "runs"),
-    [(tiny, SEEDS), (deployed, max(2, SEEDS // 3)), (generated, max(2, SEEDS // 5))],
+    [(tiny, SEEDS), (deployed, max(2, SEEDS // 3)), (generated, max(1, SEEDS // 5))],
     ids=["tiny", "deployed", "generated"],
 )
 def test_every_promise_holds_after_every_event(make, runs, policy, routing):

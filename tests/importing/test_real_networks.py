@@ -14,7 +14,8 @@ from greensfc.model.facts import gather
 pytestmark = pytest.mark.slow
 
 FOLDER = reference_folder() / "files"
-PATTERNS = ("zoo/*ml", "sndlib/*.txt", "sndlib/*.xml", "repetita/*.graph")
+# Other tests show that the GraphML and XML forms give the same networks.
+PATTERNS = ("zoo/*.gml", "sndlib/*.txt", "repetita/*.graph")
 # Without the folder one case remains, so that the fixture can skip or fail it.
 NETWORKS = sorted(f"{path.parent.name}/{path.name}" for p in PATTERNS for path in FOLDER.glob(p)) or ["missing"]
 TOPOHUB = Path(topohub.__file__).parent / "data"

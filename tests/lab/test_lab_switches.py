@@ -28,6 +28,13 @@ def rules(lab):
     return {node: sorted(text.splitlines()) for node, text in tables(lab, "--no-stats").items()}
 
 
+def rules_at_rest(lab):
+    """An earlier test may have left the stream on a detour, which it leaves a few seconds after the link's return."""
+    wait_for("the end of any detour", lambda: len(lab.ask("/v1/flows/stream")["route"]["path"]) == 3)
+    lab.settle()
+    return rules(lab)
+
+
 def ages(lab):
     return [float(age) for text in tables(lab).values() for age in re.findall(r"duration=([\d.]+)s", text)]
 
@@ -134,7 +141,7 @@ def test_a_cut_link_is_routed_round(lab):
 
 @pytest.mark.slow
 def test_traffic_outlives_the_controller_and_its_restart_changes_no_rule(lab):
-    before = rules(lab)
+    before = rules_at_rest(lab)
     with Stream(lab, "stream", per_s=500) as stream:
         stream.fresh()
         lab.controller.kill()
@@ -154,7 +161,7 @@ def test_traffic_outlives_the_controller_and_its_restart_changes_no_rule(lab):
 
 @pytest.mark.slow
 def test_restarted_switches_get_their_rules_back(lab):
-    before = rules(lab)
+    before = rules_at_rest(lab)
     assert all(before[node] for node in "AC")
     lab.ovs.daemon.kill()
     stopped = time.monotonic()
