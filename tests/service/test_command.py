@@ -9,12 +9,15 @@ from urllib.parse import quote
 import httpx
 import psutil
 import pytest
+from playwright.sync_api import expect
 from support.browser import chromium
 from support.web import self_signed
 from typer.testing import CliRunner
 
 from greensfc import save
 from greensfc.cli.main import app
+
+PATIENCE_MS = 120_000
 
 
 def serve_arguments(problem, folder):
@@ -150,16 +153,17 @@ def test_the_page_shows_standbys_failures_and_what_is_not_protected(arguments, f
 
     with started([*arguments, "--survive", "server", "--time-limit", "0.1"]) as server, chromium() as browser:
         page, complaints = browser.new_page(), []
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(PATIENCE_MS)
         page.on("pageerror", lambda error: complaints.append(str(error)))
         post("flows", flow("web"))
         page.goto(server.url)
         page.get_by_text("Protected against any one failure: server · Standing by: c").wait_for()
-        assert page.locator('#sites use[href="#standby"]').count() == 1
+        # The panel runs ahead of the map, which follows by a reload and loses its marks until the next poll.
+        expect(page.locator('#sites use[href="#standby"]')).to_have_count(1, timeout=PATIENCE_MS)
         post("failures", {"server": "a"})
         post("failures", {"link": ["A", "B"]})
         page.get_by_text("Not protected against server c (1 flow) · No server stands by").wait_for()
-        assert "failed: server a, link A-B" in page.get_by_role("status").first.inner_text()
-        assert page.locator('#sites use[href="#failed"]').text_content().startswith("a at A")
-        assert page.locator('#arcs path[style*="dasharray"]').count() == 2
+        expect(page.get_by_role("status").first).to_contain_text("failed: server a, link A-B", timeout=PATIENCE_MS)
+        expect(page.locator('#sites use[href="#failed"]')).to_have_text(re.compile("^a at A"), timeout=PATIENCE_MS)
+        expect(page.locator('#arcs path[style*="dasharray"]')).to_have_count(2, timeout=PATIENCE_MS)
         assert complaints == []
